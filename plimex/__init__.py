@@ -1,0 +1,84 @@
+"""Stiff, multiscale linear ODEs and PDEs on PennyLane, by the quantum IMEX method.
+
+>>> import plimex
+>>> sol = plimex.solve(plimex.examples.telegraph())
+>>> sol["u"].shape
+(16, 16)
+
+The names in ``__all__`` are the public interface. Each loads on first use, so that importing the
+package costs nothing and changes no global state.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from . import analysis, examples
+    from ._circuits.resources import Resources
+    from ._errors import PlimexError, PlimexWarning
+    from ._files.problem import read_problem
+    from ._gradients import parametrize
+    from ._options import Options, Trotter
+    from ._plan import Plan
+    from ._problems.heat import Heat
+    from ._problems.ode import LinearODE, Recurrence
+    from ._problems.telegraph import Telegraph
+    from ._readout.quantities import Estimate
+    from ._schemes.tableaus import Scheme
+    from ._solution import Solution, load
+    from ._solve import schrodingerize, solve, solve_classical
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Estimate",
+    "Heat",
+    "LinearODE",
+    "Options",
+    "Plan",
+    "PlimexError",
+    "PlimexWarning",
+    "Recurrence",
+    "Resources",
+    "Scheme",
+    "Solution",
+    "Telegraph",
+    "Trotter",
+    "analysis",
+    "examples",
+    "load",
+    "parametrize",
+    "read_problem",
+    "schrodingerize",
+    "solve",
+    "solve_classical",
+]
+
+_HOMES = {
+    "._circuits.resources": ("Resources",),
+    "._errors": ("PlimexError", "PlimexWarning"),
+    "._files.problem": ("read_problem",),
+    "._gradients": ("parametrize",),
+    "._options": ("Options", "Trotter"),
+    "._plan": ("Plan",),
+    "._problems.heat": ("Heat",),
+    "._problems.ode": ("LinearODE", "Recurrence"),
+    "._problems.telegraph": ("Telegraph",),
+    "._readout.quantities": ("Estimate",),
+    "._schemes.tableaus": ("Scheme",),
+    "._solution": ("Solution", "load"),
+    "._solve": ("schrodingerize", "solve", "solve_classical"),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in ("analysis", "examples"):
+        return _import_module(f".{name}", __name__)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(module, __name__), name)
+    raise AttributeError(f"module 'plimex' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

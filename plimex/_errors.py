@@ -1,0 +1,28 @@
+"""How plimex refuses and warns."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+
+class PlimexError(Exception):
+    """A refusal. The message names the cause and the remedy."""
+
+
+class InputError(PlimexError, ValueError):
+    """A refusal that an argument or a file caused."""
+
+
+class PlimexWarning(UserWarning):
+    """An answer that may be less accurate, or a run that may be less useful, than was asked for."""
+
+
+def warn(message: str) -> None:
+    """Issue a `PlimexWarning` that points at the user's own line."""
+    package = Path(__file__).parent
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PlimexWarning, stacklevel=level)

@@ -1,0 +1,101 @@
+"""The expert's choices."""
+
+import math
+import os
+from dataclasses import dataclass
+
+from . import _checks
+from ._errors import InputError
+
+EVOLUTIONS = ("exact", "structured", "pauli", "qsp")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Choices that plimex otherwise makes from `tol`. None means automatic.
+
+    Attributes:
+        profile: the initial wave in p: "smooth", "kinked" (the paper's e^−|p|) or "low-somma".
+        embedding: how the source enters: "state" (F in the flag-1 block), "ones" or "chi" (F in the
+            Hamiltonian). The default is "state", and "ones" with shots.
+        K: the factor that divides the source's coupling and multiplies the flag-1 block.
+        t_evol: the length of the Richardson flow.
+        bound: the bound that gives T_evol: "nilpotent", "weighted", "lognorm" or "weyl".
+        p_qubits: the width of the p register.
+        recovery: how the slice is summed: "least-squares", "integral" or "point".
+        by_mode: run one circuit for each Fourier mode, with no p register.
+        amplify: raise the slice's probability by amplitude amplification.
+        counts_file: where a run with shots keeps its raw counts, and resumes from.
+        max_work: the floating-point operations above which a simulation is refused.
+
+    >>> import plimex
+    >>> paper = plimex.Options(profile="kinked", embedding="chi", bound="weyl")
+    >>> plimex.schrodingerize(plimex.examples.telegraph(), options=paper).t_evol > 800
+    True
+    """
+
+    profile: str = "smooth"
+    embedding: str | None = None
+    K: float | None = None
+    t_evol: float | None = None
+    bound: str | None = None
+    p_qubits: int | None = None
+    recovery: str = "least-squares"
+    by_mode: bool = False
+    amplify: bool = False
+    counts_file: str | os.PathLike[str] | None = None
+    max_work: float = 1e14
+
+    def __post_init__(self) -> None:
+        _checks.choice("profile", self.profile, ("smooth", "kinked", "low-somma"))
+        _checks.choice("recovery", self.recovery, ("least-squares", "integral", "point"))
+        if self.embedding is not None:
+            _checks.choice("embedding", self.embedding, ("state", "ones", "chi"))
+        if self.bound is not None:
+            _checks.choice("bound", self.bound, ("nilpotent", "weighted", "lognorm", "weyl"))
+        for name in ("K", "t_evol"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _checks.positive(name, getattr(self, name)))
+        if self.p_qubits is not None:
+            object.__setattr__(self, "p_qubits", _checks.integer("p_qubits", self.p_qubits, 2))
+        if self.max_work != math.inf:
+            _checks.positive("max_work", self.max_work)
+        for name in ("by_mode", "amplify"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name}={getattr(self, name)!r} is not valid; pass True or False.")
+        if not isinstance(self.counts_file, str | os.PathLike | None):
+            raise InputError(f"counts_file={self.counts_file!r} is not a path; pass one, such as 'counts.json'.")
+        if self.by_mode and self.amplify:
+            raise InputError("by_mode has no p register, so there is no slice to amplify; choose one of the two.")
+
+
+@dataclass(frozen=True)
+class Trotter:
+    """A product formula with your own `order` (1, 2 or 4) or number of equal `steps`.
+
+    `gates` is "structured" or "pauli". With steps=None the number comes from `tol`.
+
+    >>> import plimex
+    >>> plimex.Trotter("structured", order=4, steps=20)
+    Trotter(gates='structured', order=4, steps=20)
+    """
+
+    gates: str = "structured"
+    order: int = 2
+    steps: int | None = None
+
+    def __post_init__(self) -> None:
+        _checks.choice("gates", self.gates, ("structured", "pauli"))
+        object.__setattr__(self, "order", _checks.integer("order", self.order))
+        if self.order not in (1, 2, 4):
+            raise InputError(f"order={self.order} is not offered; use 1, 2 or 4.")
+        if self.steps is not None:
+            object.__setattr__(self, "steps", _checks.integer("steps", self.steps))
+
+
+def evolution_of(evolution: str | Trotter) -> str | Trotter:
+    """ "exact", "qsp", or a product formula as a `Trotter`."""
+    if isinstance(evolution, Trotter):
+        return evolution
+    name = _checks.choice("evolution", evolution, EVOLUTIONS)
+    return name if name in ("exact", "qsp") else Trotter(name)

@@ -1,0 +1,1 @@
+"""The equations that plimex solves, discretised in space."""

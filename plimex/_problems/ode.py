@@ -1,0 +1,151 @@
+"""Problems given by their matrices."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import _checks
+from .._errors import InputError
+from .base import Affine, Data, Layout, Problem, at
+
+
+class LinearODE(Problem):
+    """y' = (stiff @ y + stiff_source) / eps + nonstiff @ y + source, with y(0) = y0, up to `t_end`.
+
+    With m unknowns, `stiff` and `nonstiff` are m × m and the sources have m entries. Each is a list,
+    an array or a SciPy sparse matrix, real or complex, or a function of t that returns one. Schemes
+    treat the terms over `eps` implicitly and the others explicitly.
+
+    >>> import plimex
+    >>> plimex.LinearODE([1, 0], 2.0, stiff=[[-1, 1], [0, -2]], source=lambda t: [0, t], eps=1e-6)
+    LinearODE(2 unknowns, t_end=2, eps=1e-06)
+    """
+
+    def __init__(
+        self,
+        y0: Data,
+        t_end: float,
+        *,
+        stiff: Data = None,
+        nonstiff: Data = None,
+        stiff_source: Data = None,
+        source: Data = None,
+        eps: float = 1.0,
+    ) -> None:
+        self.y0 = _initial_vector(y0)
+        self.t_end = _checks.positive("t_end", t_end)
+        self.eps = _checks.positive("eps", eps)
+        size = len(self.y0)
+        self._mass = np.full(size, self.eps)
+        self._layout = Layout.grid({"state": size})
+        self._stiff = _Term("stiff", stiff, size, _checks.square)
+        self._nonstiff = _Term("nonstiff", nonstiff, size, _checks.square)
+        self._stiff_source = _Term("stiff_source", stiff_source, size, _vector)
+        self._source = _Term("source", source, size, _vector)
+        fixed = [term.value.nnz for term in (self._stiff, self._nonstiff) if not callable(term.value)]
+        self._entries = 2 * size + sum(fixed)
+
+    def __repr__(self) -> str:
+        return f"LinearODE({len(self.y0)} unknowns, t_end={self.t_end:g}, eps={self.eps:g})"
+
+    def _implicit(self, t: float, tau: float) -> Affine:
+        return Affine.of(self._stiff(t), self._stiff_source(t))
+
+    def _explicit(self, t: float) -> Affine:
+        return Affine.of(self._nonstiff(t), self._source(t), self.eps)
+
+    def _steps(self, steps: int | None) -> int:
+        if steps is None:
+            raise InputError("steps is missing: a LinearODE has no default. Pass one, such as steps=32.")
+        return steps
+
+
+class Recurrence(Problem):
+    """Your own scheme: P[k] y[k+1] = Q[k] y[k] + b[k], from y[0] = y0. Time counts the steps.
+
+    `P` and `Q` are sequences of m × m matrices and `b` a sequence of vectors, one for each step. A
+    single matrix or vector serves every step; if all are single, `steps` gives their number and
+    defaults to one.
+
+    >>> import plimex
+    >>> system = plimex.Recurrence([0, 0], P=[[[-0.5, 0], [0, -0.5]]], Q=[[[0, 0], [0, 0]]], b=[[2, 2]])
+    >>> plimex.solve(system).y[-1].round(1)
+    array([-4., -4.])
+    """
+
+    _euler_only = "a Recurrence is already a scheme; leave `scheme` and `method` out"
+
+    def __init__(self, y0: Data, P: Data, Q: Data, b: Data = None) -> None:
+        self.y0 = _initial_vector(y0)
+        size = len(self.y0)
+        self._mass = np.zeros(size)
+        self._layout = Layout.grid({"state": size})
+        self._P, p_count = _per_step("P", P, size, 2, _checks.square)
+        self._Q, q_count = _per_step("Q", Q, size, 2, _checks.square)
+        self._b, b_count = _per_step("b", 0.0 if b is None else b, size, 1, _vector)
+        counts = {name: n for name, n in zip("PQb", (p_count, q_count, b_count), strict=True) if n}
+        if len(set(counts.values())) > 1:
+            lengths = ", ".join(f"{name} has {n}" for name, n in counts.items())
+            raise InputError(f"P, Q and b differ in length ({lengths}); give each one entry for each step.")
+        self._count = max(counts.values(), default=None)
+        self.t_end = float(self._count or 1)
+        self._entries = size + self._P[0].nnz + self._Q[0].nnz
+
+    def __repr__(self) -> str:
+        return f"Recurrence({len(self.y0)} unknowns)"
+
+    def _implicit(self, t: float, tau: float) -> Affine:
+        k = round(t) - 1
+        return Affine.of(self._P[k % len(self._P)], -self._b[k % len(self._b)], -1.0)
+
+    def _explicit(self, t: float) -> Affine:
+        return Affine.of(self._Q[round(t) % len(self._Q)], np.zeros(len(self.y0)))
+
+    def _steps(self, steps: int | None) -> int:
+        if self._count and steps not in (None, self._count):
+            raise InputError(f"steps={steps}, but the Recurrence holds {self._count} steps; leave `steps` out.")
+        return self._count or steps or 1
+
+
+class _Term:
+    """A matrix or vector that is checked once if it is constant, and at each time if it is not."""
+
+    def __init__(self, name: str, value: Data, size: int, check: Callable[[str, Data, int], Any]) -> None:
+        self.name, self.size, self.check = name, size, check
+        if value is None:
+            value = sp.coo_array((size, size)) if check is _checks.square else 0.0
+        self.value = value if callable(value) else check(name, value, size)
+
+    def __call__(self, t: float) -> Any:
+        if not callable(self.value):
+            return self.value
+        name = at(self.name, t)
+        return self.check(name, _checks.call(name, self.value, t), self.size)
+
+
+def _vector(name: str, value: Data, size: int) -> np.ndarray:
+    return _checks.shaped(name, value, (size,))
+
+
+def _initial_vector(y0: Data) -> np.ndarray:
+    values = _checks.array("y0", y0)
+    if values.size == 0 or values.size != max(values.shape, default=1):
+        raise InputError(f"y0 has shape {values.shape}; pass a vector with at least one entry.")
+    return values.ravel()
+
+
+def _per_step(
+    name: str, value: Data, size: int, rank: int, check: Callable[[str, Data, int], Any]
+) -> tuple[list[Any], int | None]:
+    """The checked entries of `value`, and their number if it is a sequence over the steps."""
+    depth, first = 0, value
+    while isinstance(first, list | tuple) and first:
+        depth, first = depth + 1, first[0]
+    depth += getattr(first, "ndim", 0)
+    if sp.issparse(value) or depth == 0 or (depth <= rank and (size > 1 or len(value) <= 1)):
+        return [check(name, value, size)], None
+    if len(value) == 0:
+        raise InputError(f"{name} is empty; give it one entry for each step.")
+    return [check(f"{name}[{k}]", entry, size) for k, entry in enumerate(value)], len(value)

@@ -1,0 +1,97 @@
+"""IMEX Runge–Kutta schemes as pairs of Butcher tableaus."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._errors import InputError
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """An IMEX Runge–Kutta scheme with s stages.
+
+    `implicit` is lower triangular and `explicit` strictly so; both are s × s. The weights default to
+    the last rows, and the times of the stages are the row sums.
+
+    >>> import plimex
+    >>> midpoint = plimex.Scheme(
+    ...     implicit=[[0, 0], [0, 0.5]], explicit=[[0, 0], [0.5, 0]],
+    ...     implicit_weights=[0, 1], explicit_weights=[0, 1], name="midpoint",
+    ... )
+    >>> decay = plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]])
+    >>> plimex.solve(decay, steps=8, scheme=midpoint).y[-1].round(2)
+    array([0.37])
+    """
+
+    implicit: Any
+    explicit: Any
+    _: KW_ONLY
+    implicit_weights: Any = None
+    explicit_weights: Any = None
+    name: str = "custom"
+
+    def __post_init__(self) -> None:
+        stages = len(np.atleast_1d(_checks.array("implicit", self.implicit)))
+        for part, diagonal in (("implicit", 1), ("explicit", 0)):
+            table = _checks.array(part, getattr(self, part))
+            if not stages or table.shape != (stages, stages) or np.iscomplexobj(table):
+                raise InputError(f"{part} has shape {table.shape}; pass two real, square tableaus of one size.")
+            if np.triu(table, diagonal).any():
+                where = "above" if diagonal else "on or above"
+                raise InputError(f"{part} has entries {where} its diagonal; they must be zero.")
+            given = getattr(self, f"{part}_weights")
+            weights = table[-1] if given is None else _checks.shaped(f"{part}_weights", given, (stages,))
+            if np.iscomplexobj(weights) or abs(weights.sum() - 1) > 1e-6:
+                raise InputError(
+                    f"{part}_weights sum to {weights.sum():g}, so the scheme does not converge; pass real "
+                    "weights that sum to 1 (they default to the tableau's last row)."
+                )
+            object.__setattr__(self, part, tuple(map(tuple, table.tolist())))
+            object.__setattr__(self, f"{part}_weights", tuple(weights.tolist()))
+
+
+def butcher(scheme: Scheme) -> tuple[np.ndarray, np.ndarray]:
+    """Both tableaus, extended so that stage 0 is the step's start and the last stage its result."""
+    tables = [np.array(scheme.implicit), np.array(scheme.explicit)]
+    weights = [scheme.implicit_weights, scheme.explicit_weights]
+    if (scheme.implicit[-1], scheme.explicit[-1]) != tuple(weights):
+        tables = [np.pad(np.vstack([a, b]), ((0, 0), (0, 1))) for a, b in zip(tables, weights, strict=True)]
+    if tables[0][0, 0]:
+        tables = [np.pad(table, ((1, 0), (1, 0))) for table in tables]
+    return tables[0], tables[1]
+
+
+# Ascher, Ruuth and Spiteri, Applied Numerical Mathematics 25 (1997): orders 1, 2 and 3.
+EULER = Scheme([[0, 0], [0, 1]], [[0, 0], [1, 0]], name="imex-euler")
+_G = 1 - math.sqrt(0.5)
+_D = 1 - 1 / (2 * _G)
+ARS222 = Scheme([[0, 0, 0], [0, _G, 0], [0, 1 - _G, _G]], [[0, 0, 0], [_G, 0, 0], [_D, 1 - _D, 0]], name="ars222")
+ARS443 = Scheme(
+    np.array([[0, 0, 0, 0, 0], [0, 3, 0, 0, 0], [0, 1, 3, 0, 0], [0, -3, 3, 3, 0], [0, 9, -9, 3, 3]]) / 6,
+    np.array([[0, 0, 0, 0, 0], [18, 0, 0, 0, 0], [22, 2, 0, 0, 0], [30, -30, 18, 0, 0], [9, 63, 27, -63, 0]]) / 36,
+    name="ars443",
+)
+
+
+@dataclass(frozen=True)
+class Multistep:
+    """Σ_j mass[j] y_{n+1−j} = Δt Σ_j (implicit[j] f + explicit[j] g)(y_{n+1−j}), after one `start` step."""
+
+    mass: tuple[float, ...]
+    implicit: tuple[float, ...]
+    explicit: tuple[float, ...]
+    start: Scheme
+    name: str
+
+
+SBDF2 = Multistep((1.5, -2.0, 0.5), (1.0, 0.0, 0.0), (0.0, 2.0, -1.0), ARS222, "sbdf2")
+
+_NAMED: dict[str, Scheme | Multistep] = {"imex-euler": EULER, "ars222": ARS222, "ars443": ARS443, "sbdf2": SBDF2}
+
+
+def resolve(scheme: str | Scheme) -> Scheme | Multistep:
+    return scheme if isinstance(scheme, Scheme) else _NAMED[_checks.choice("scheme", scheme, _NAMED)]
