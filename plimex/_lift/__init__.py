@@ -1,0 +1,1 @@
+"""From the block system to a Hamiltonian problem, using norms and extreme eigenvalues alone."""

@@ -1,0 +1,97 @@
+"""precondition="dense": classical work on the matrices that makes any system dissipative."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from .. import _memory
+from .._errors import InputError
+from .._schemes.system import System
+
+
+def contractive_form(system: System) -> System:
+    """An equivalent system u_n = G_n u_{n−1} + f_n with every ‖G_n‖ ≤ 1.
+
+    Each step's own block is inverted, which also removes its stages. The basis of level n then
+    measures a vector by all that it becomes in later steps, which absorbs transient growth. The
+    steps are never chained on the data, so the solution stays unknown.
+    """
+    size, steps = len(system.y0), system.steps
+    width = int(np.diff(system.starts).max())
+    needed = 400 * steps * (2 * size) ** 2 + 64 * width**2
+    _memory.require(needed, f"precondition='dense' with {size} unknowns", "use precondition='diagonal'")
+    maps = [_one_step(system, n) for n in range(steps)]
+    memory = 2 if any(older.any() for _, older, _ in maps) else 1
+    zero, one = np.zeros((size, size)), np.eye(size)
+    if memory == 1:
+        G, f = [last for last, _, _ in maps], [source for _, _, source in maps]
+    else:  # a two-step scheme carries the previous result along
+        G = [np.block([[zero, one], [older, last]]) for last, older, _ in maps]
+        f = [np.concatenate([np.zeros(size), source]) for _, _, source in maps]
+
+    bases = [np.eye(memory * size)] * steps
+    if max(la.norm(block, 2) for block in G) > 1:
+        for n in range(steps - 2, -1, -1):
+            bases[n] = np.linalg.qr(np.vstack([bases[-1], bases[n + 1] @ G[n + 1]]), mode="r")
+            if not np.abs(bases[n]).max() < 1e100:
+                raise InputError(
+                    "The scheme grows by more than 1e100 over these steps, so it is unstable; take more steps, "
+                    "shorten t_end, or move the fast terms from `nonstiff` to `stiff`."
+                )
+    inverses = [la.solve_triangular(basis, bases[-1]) for basis in bases]
+    total = steps * memory * size
+    below = sp.block_diag([bases[n] @ G[n] @ inverses[n - 1] for n in range(steps)], format="csr")
+    H = sp.eye_array(total) - below @ sp.eye_array(total, k=-memory * size)
+    return replace(
+        system,
+        H=sp.csr_array(H),
+        F=np.concatenate([basis @ source for basis, source in zip(bases, f, strict=True)]),
+        level=np.repeat(np.arange(steps), memory),
+        to_physical=_block_diagonal(inverses),
+        from_physical=_block_diagonal(bases),
+    )
+
+
+def lyapunov_form(system: System) -> System:
+    """y' = F − H y in a basis where it grows no faster than its eigenvalues and 1/t_end allow."""
+    size = len(system.y0)
+    _memory.require(200 * size**2, f"precondition='dense' with {size} unknowns", "use precondition='diagonal'")
+    H = system.H.toarray()
+    shifted = H + (0.5 / system.t[-1] - min(0.0, la.eigvals(H).real.min())) * np.eye(size)
+    energy = la.solve_continuous_lyapunov(shifted.conj().T, np.eye(size))
+    values, vectors = la.eigh((energy + energy.conj().T) / 2)
+    roots = np.sqrt(values.clip(1e-24 * values[-1]) / values[-1])
+    basis, inverse = roots[:, None] * vectors.conj().T, vectors / roots
+    return replace(
+        system,
+        H=sp.csr_array(basis @ H @ inverse),
+        F=basis @ system.F,
+        to_physical=sp.csr_array(system.to_physical @ inverse),
+        from_physical=sp.csr_array(basis @ system.from_physical),
+    )
+
+
+def _one_step(system: System, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The result of step n, as matrices on the last two results and a vector."""
+    size, (start, stop) = len(system.y0), system.starts[n : n + 2]
+    rows = system.H[start:stop]
+    ends = [system.starts[n - back] if n > back else None for back in (0, 1)]
+    earlier = [-rows[:, end - size : end].toarray() if end else np.zeros((stop - start, size)) for end in ends]
+    block = rows[:, start:stop].toarray()
+    peaks = np.abs(block).max(axis=1, keepdims=True).clip(1e-300)
+    columns = np.abs(block / peaks).max(axis=0).clip(1e-300)
+    if np.linalg.cond(block / peaks / columns) > 1e14:
+        raise InputError(
+            f"The matrix P of the step to t={system.t[n + 1]:g} is singular to working precision; change the "
+            "number of steps or the matrix."
+        )
+    result = np.linalg.solve(block / peaks, np.column_stack([*earlier, system.F[start:stop]]) / peaks)[-size:]
+    return result[:, :size], result[:, size:-1], result[:, -1]
+
+
+def _block_diagonal(blocks: list[np.ndarray]) -> sp.csr_array:
+    matrix = sp.csr_array(sp.block_diag(blocks))
+    matrix.eliminate_zeros()
+    return matrix

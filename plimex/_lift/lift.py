@@ -1,0 +1,110 @@
+"""A problem lifted to a Hamiltonian one: all that the circuits and the read-out need to know."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._problems.base import Layout, qubits_for
+from .._schemes.system import System, rows_of
+from .decay import Decay
+from .flow import Flow, homogeneous
+from .generator import Generator, fill_padding
+from .grid import Grid
+from .precondition import Scaling
+
+
+@dataclass(frozen=True)
+class Lift:
+    """The qubits are, in order: p, flag, time, and the problem's own registers.
+
+    `floor` is a lower bound on max_n ‖y_n‖. `certified` is False where the user's options, or a
+    missing bound, leave the accuracy open. `scaling` is None after dense preconditioning.
+    """
+
+    decay: Decay
+    flow: Flow
+    grid: Grid
+    layout: Layout
+    tol: float
+    floor: float
+    direct: bool
+    bound: str
+    scaling: Scaling | None
+    certified: bool
+
+    @property
+    def system(self) -> System:
+        return self.decay.system
+
+    @property
+    def empty(self) -> bool:
+        """Whether all data that reach the flow are zero, and so the answer."""
+        return not (self.system.F.any() or self.flow.start.any())
+
+    @cached_property
+    def registers(self) -> dict[str, int]:
+        """The number of qubits in each register."""
+        time = qubits_for(len(self.system.level))
+        return {"p": self.grid.qubits, "flag": 1, "time": time, **dict(self.layout.registers)}
+
+    @property
+    def qubits(self) -> int:
+        return sum(self.registers.values())
+
+    @property
+    def block(self) -> int:
+        """The number of amplitudes for one p and one value of the flag."""
+        return 2 ** (self.qubits - self.grid.qubits - 1)
+
+    @cached_property
+    def index(self) -> np.ndarray:
+        """Where each unknown of the system sits in its block."""
+        return np.add.outer(np.arange(len(self.system.level)) << self.layout.qubits, self.layout.positions).ravel()
+
+    @property
+    def sensitivity(self) -> float:
+        """How much an error in the unit state vector can grow, in the measure of `tol`."""
+        return sensitivity(self.decay, self.flow, self.floor, self.grid.start) * self.grid.profile.norm()
+
+    @cached_property
+    def initial(self) -> np.ndarray:
+        """z(0) on the system register, normalised."""
+        return np.concatenate([self.pad(self.flow.start), self.pad(self.flow.anchor)]) / self.flow.norm
+
+    @cached_property
+    def generator(self) -> Generator:
+        flow, index = self.flow, self.index
+        diagonal = flow.H.diagonal()
+        padding = self.continued(self.pad(diagonal)) - self.pad(diagonal)
+        entries = (flow.H.data, (index[rows_of(flow.H)], index[flow.H.indices]))
+        H = sp.csr_array(entries, shape=(self.block,) * 2) + sp.diags_array(padding, format="csr")
+        coupling = np.full(self.block, 1 / flow.K) if flow.embedding == "state" else self.pad(flow.coupling)
+        return Generator(homogeneous(H, coupling), flow.low, flow.high, flow.spin, self.grid.mode_weights)
+
+    def pad(self, vector: np.ndarray) -> np.ndarray:
+        """A vector of the system as one block, with zeros in the padding."""
+        block = np.zeros(self.block, vector.dtype)
+        block[self.index] = vector
+        return block
+
+    def continued(self, block: np.ndarray) -> np.ndarray:
+        """`block` with its padding filled from the neighbouring entries."""
+        return fill_padding(block, self.pad(np.ones(len(self.index), bool)), list(self.registers.values())[2:])
+
+    @cached_property
+    def real(self) -> bool:
+        """Whether the flow is real, so that the modes ±μ are each other's conjugates."""
+        return not any(map(np.iscomplexobj, (self.flow.H.data, self.flow.coupling, self.flow.start, self.flow.anchor)))
+
+    def slice_probability(self, size: float) -> float:
+        """The probability of landing in the slice, in a part of z whose norm is `size`."""
+        share = np.linalg.norm(self.grid.decay) / self.grid.wave_norm
+        return float((share * size / self.flow.norm) ** 2)
+
+
+def sensitivity(decay: Decay, flow: Flow, floor: float, start: float) -> float:
+    """How much an L² error in the wave can grow, in the measure of `tol`, on a slice from `start`."""
+    return math.sqrt(2) * math.exp(start) * float(decay.outward.max()) * (flow.norm / floor)

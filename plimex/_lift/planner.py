@@ -1,0 +1,176 @@
+"""Choosing the scaling, T_evol, K and the p grid from `tol`."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import _checks
+from .._errors import InputError, PlimexError
+from .._options import Options
+from .._problems.base import Problem
+from .._schemes.constant import constant_system
+from .._schemes.stages import dissipative_form
+from .._schemes.system import System, assemble
+from .._schemes.tableaus import EULER, Multistep, Scheme
+from . import dense, spectra
+from .decay import Decay
+from .flow import Flow, embed
+from .grid import lay_out
+from .lift import Lift, sensitivity
+from .precondition import Scaling, balancings, best_scaling, own_scaling
+from .profiles import design
+
+# Shares of `tol`. What is left covers the error of a gate-level evolution.
+FLOW_SHARE = 0.3
+GRID_SHARE = 0.2
+
+_MAX_P_DIAMOND = 12.0  # a success probability below e^−24
+_MAX_P_QUBITS = {False: 26, True: 60}  # a direct plan is costed even where it could never run
+_ROUNDING = 4e-16
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of `schrodingerize`."""
+
+    problem: Problem
+    steps: int | None
+    tol: float
+    scheme: Scheme | Multistep
+    method: str
+    precondition: str
+    options: Options
+
+    def __post_init__(self) -> None:
+        _checks.choice("method", self.method, ("imex", "direct"))
+        _checks.choice("precondition", self.precondition, ("diagonal", "none", "dense"))
+        if not isinstance(self.options, Options):
+            raise InputError(f"options is a {type(self.options).__name__}; pass a plimex.Options(...).")
+        if not 1e-13 <= self.tol < 1:
+            raise InputError(f"tol={self.tol:g} is out of reach or meaningless; pass one from 1e-13 to below 1.")
+        if self.direct:
+            unused = {"steps": self.steps, "t_evol": self.options.t_evol, "bound": self.options.bound}
+            unused["scheme"] = None if self.scheme == EULER else self.scheme.name
+            for name, value in unused.items():
+                if value is not None:
+                    raise InputError(f"{name}={value!r} has no use with method='direct', which takes no steps; drop it.")
+
+    @property
+    def direct(self) -> bool:
+        return self.method == "direct"
+
+    def written(self) -> System:
+        """The equations as first written, in physical units."""
+        return constant_system(self.problem) if self.direct else assemble(self.problem, self.steps, self.scheme)
+
+    @cached_property
+    def preconditioned(self) -> tuple[Scaling | None, Decay]:
+        written = self.written()
+        if self.direct:
+            return _similar(self, written)
+        if self.precondition == "dense":
+            return None, Decay(dense.contractive_form(written))
+        system = dissipative_form(written, self.scheme)
+        own = own_scaling(self.problem, written, written.t[1])
+        if self.precondition == "none":
+            return own, Decay(own.apply(system))
+        return best_scaling(written, system, own, FLOW_SHARE * self.tol)
+
+    @property
+    def remedy(self) -> str:
+        if self.precondition == "dense":
+            return "shorten t_end, take more steps, or loosen tol"
+        return "use precondition='dense', which does classical work, or take more steps"
+
+
+def make_lift(request: Request, for_shots: bool = False) -> Lift:
+    """Plan a run. Only norms and extreme eigenvalues enter; the problem is not solved."""
+    options, tol = request.options, request.tol
+    scaling, decay = request.preconditioned
+    system = decay.system
+    if request.direct:
+        time, bound, start = float(system.t[-1]), "t_end", system.from_physical @ system.y0
+        floor, certified = _direct_floor(decay)
+    else:
+        if not decay.times(FLOW_SHARE * tol):
+            raise PlimexError(
+                f"No bound shows that the Richardson flow converges: the Hermitian part of a step's matrix P "
+                f"has the eigenvalue {decay.p:.3g}, which is not positive; {request.remedy}."
+            )
+        needed, bound = decay.time(FLOW_SHARE * tol, options.bound)
+        time, start = options.t_evol or needed, np.zeros(len(system.F))
+        floor, certified = max(spectra.norm(system.y0), decay.least_error(system.F)), time >= needed
+        bound = bound if options.t_evol is None else "given"
+    flow = embed(decay, start, time, options.embedding or ("ones" if for_shots else "state"), options.K)
+    if not (system.F.any() or start.any()):
+        floor = flow.norm * float(decay.outward.max())
+    _refuse_growth(request, flow, decay)
+
+    gain = sensitivity(decay, flow, floor, flow.p_diamond)
+    profile = design(options.profile, max(GRID_SHARE * tol / gain, _ROUNDING), for_shots)
+    grid = lay_out(profile, flow.p_diamond, flow.high * time, options.p_qubits, options.recovery)
+    if grid.qubits > _MAX_P_QUBITS[request.direct]:
+        remedy = "use the smooth profile" if options.profile == "kinked" else request.remedy
+        raise PlimexError(
+            f"The p register would need {grid.qubits} qubits, as λ_max·T_evol is {flow.high * time:.3g} and the "
+            f"largest mode {math.pi / grid.spacing:.3g}: the system is too ill-conditioned for this plan; {remedy}."
+        )
+    # Rounding adds up like a random walk over the terms of the evolution.
+    reachable = gain * _ROUNDING * math.sqrt(1 + (0 if request.direct else flow.high * time)) / GRID_SHARE
+    if tol < reachable:
+        remedy = f"loosen tol to {2 * reachable:.0e}" if reachable < 1e-2 else request.remedy
+        raise InputError(
+            f"tol={tol:g} is out of reach in double precision, as read-out magnifies the state's rounding errors "
+            f"{gain:.1e} times through growth and scaling; {remedy}."
+        )
+    certified = certified and grid.profile.cutoff >= profile.cutoff
+    return Lift(decay, flow, grid, request.problem._layout, tol, floor, request.direct, bound, scaling, certified)
+
+
+def _refuse_growth(request: Request, flow: Flow, decay: Decay) -> None:
+    if flow.p_diamond <= _MAX_P_DIAMOND:
+        return
+    if request.options.K is not None and -decay.gap() * flow.time < _MAX_P_DIAMOND / 2:
+        cause, remedy = f"K={flow.K:g} couples the source too strongly", "raise K or leave it out"
+    else:
+        cause = f"the system is not dissipative: its Hermitian part has the eigenvalue {decay.gap():.3g}"
+        remedy = request.remedy.replace("take more steps", "method='imex'") if request.direct else request.remedy
+    raise PlimexError(
+        f"p◇ would be {flow.p_diamond:.3g}, so a run would succeed with a probability near e^(−2p◇), because "
+        f"{cause}; {remedy}."
+    )
+
+
+def _similar(request: Request, written: System) -> tuple[Scaling | None, Decay]:
+    """Precondition a differential equation, for which only a change of basis keeps the solution."""
+    own = own_scaling(request.problem, written, 0.0).columns
+    best = Scaling("none", 1 / own, own)
+    decay, time = Decay(best.apply(written)), written.t[-1]
+
+    def cost(trial: Decay) -> float:
+        return time * max(0.0, -trial.gap()) + math.log(trial.spread)
+
+    if request.precondition == "none" or -decay.gap() * time < 0.3:
+        return best, decay
+    if request.precondition == "dense":
+        return None, Decay(dense.lyapunov_form(decay.system))
+    for d in balancings(decay.system.H * time, len(own)):
+        scaling = Scaling("balanced", 1 / (own * d), own * d)
+        if cost(trial := Decay(scaling.apply(written))) < cost(decay):
+            best, decay = scaling, trial
+    return best, decay
+
+
+def _direct_floor(decay: Decay) -> tuple[float, bool]:
+    """A size that max(‖y(0)‖, ‖y(T)‖) reaches, and whether that is proven."""
+    system, time = decay.system, decay.system.t[-1]
+    size, rate = spectra.norm(system.y0), decay.top + decay.spin
+    driven = spectra.norm(system.F) / spectra.norm_bound(system.from_physical)
+    if rate * time < 1:
+        return max(size, driven * time / 8), True
+    # H y(T) = e^(−HT) H y(0) + (1 − e^(−HT)) F, and an undamped oscillation can cancel the last term.
+    damping = -math.expm1(-max(decay.gap(), 0.0) * time)
+    proven = max(size, damping * driven / rate / (1 + decay.spread))
+    return (proven, True) if proven > 0.01 * driven / rate or not driven else (0.01 * driven / rate, False)

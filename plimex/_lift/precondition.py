@@ -1,0 +1,118 @@
+"""Diagonal scalings, which keep the block system sparse: of rows, of unknowns and of time levels."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._problems.base import Problem
+from .._schemes.system import System, rescale, rows_of
+from .decay import Decay
+
+_BALANCING_PENALTIES = (1e-1, 1e-2, 1e-3, 1e-5)
+_HARMLESS_GROWTH = 0.3  # a share of p◇ that is not worth weighting away
+_MAX_LOG_WEIGHT = 40.0  # beyond e^40, double precision cannot hold the first and last levels together
+
+
+class Scaling(NamedTuple):
+    """Factors for the equations and for the unknowns, and what to call them."""
+
+    name: str
+    rows: np.ndarray
+    columns: np.ndarray
+
+    def apply(self, system: System) -> System:
+        return system.scaled(self.rows, self.columns)
+
+
+def own_scaling(problem: Problem, system: System, tau: float) -> Scaling:
+    """The scaling that comes with the problem, such as the paper's for the telegraph equation."""
+    rows, columns = np.array([problem._scaling(t, tau) for t in system.t[1:]]).transpose(1, 0, 2)
+    return Scaling("none", rows[system.level].ravel(), columns[system.level].ravel())
+
+
+def best_scaling(written: System, system: System, own: Scaling, accuracy: float) -> tuple[Scaling, Decay]:
+    """The cheapest of a few scalings of `system`, whose equations as first written are `written`."""
+    tried: list[tuple[float, Scaling, Decay]] = []
+    for scaling in _candidates(written, own):
+        if any(_alike(scaling, other) for _, other, _ in tried):
+            continue
+        tried.append(_weighted(scaling, system, accuracy))
+        _, _, decay = tried[-1]
+        if len(tried) == 1 and tried[0][1] is scaling and 0 < decay.top < 4 * decay.p and decay.gap() >= 0:
+            break  # dissipative and well conditioned: nothing is left to gain
+    _, scaling, decay = min(tried, key=lambda entry: entry[0])
+    return scaling, decay
+
+
+def balancings(matrix: sp.csr_array, size: int) -> Iterator[np.ndarray]:
+    """Scalings d of `size` unknowns that shrink the off-diagonal part of d⁻¹ · matrix · d.
+
+    This is Osborne's iteration with a penalty on d and 1/d, without which it diverges on a triangular
+    matrix. A larger matrix is first folded to `size` × `size`.
+    """
+    rows, columns = rows_of(matrix) % size, matrix.indices % size
+    off = rows != columns
+    squares = np.abs(matrix.data[off]) ** 2 * size / matrix.shape[0]
+    folded = sp.csr_array((squares, (rows[off], columns[off])), shape=(size, size))
+    transposed, x = folded.T.tocsr(), np.ones(size)
+    for penalty in _BALANCING_PENALTIES if folded.nnz and np.isfinite(squares).all() else ():
+        for _ in range(100):
+            x = np.sqrt(x * np.sqrt((folded @ x + penalty**2) / (transposed @ (1 / x) + penalty**2)))
+        yield np.sqrt(x / x.max())
+
+
+def _candidates(written: System, own: Scaling) -> Iterator[Scaling]:
+    size, slots = len(written.y0), len(written.level)
+    diagonal = own.rows * written.H.diagonal() * own.columns
+    if not written.bidiagonal:  # all stages of a step share one positive factor, which keeps their balance
+        first_slots = written.starts[:-1] // size
+        diagonal = np.maximum.reduceat(np.abs(diagonal).reshape(slots, size), first_slots)[written.level].ravel()
+    peak = np.abs(diagonal).max() or 1.0
+    diagonal = np.where(diagonal == 0, peak, diagonal)
+    by_rows = Scaling("rows", own.rows / diagonal, own.columns)
+    yield by_rows
+    yield Scaling("uniform", own.rows / peak, own.columns)
+    root = np.sqrt(np.abs(diagonal).reshape(slots, size).mean(axis=0))
+    similarities = [("symmetric", root.min() / root)]
+    similarities += [("balanced", d) for d in balancings(rescale(written.H, by_rows.rows, own.columns), size)]
+    for name, d in similarities:
+        yield Scaling(f"rows, {name}", by_rows.rows / np.tile(d, slots), own.columns * np.tile(d, slots))
+
+
+def _alike(first: Scaling, second: Scaling) -> bool:
+    ratios = (first.rows / second.rows, first.columns / second.columns)
+    return all(np.abs(ratio / ratio[0] - 1).max() < 0.2 for ratio in ratios) and ratios[0][0].real > 0
+
+
+def _weighted(scaling: Scaling, system: System, accuracy: float) -> tuple[float, Scaling, Decay]:
+    """The cost of a scaling, after weighting the time levels if that is cheaper than the growth it removes."""
+    decay = Decay(scaling.apply(system))
+    cost, growth = _cost(decay, accuracy)
+    if not _HARMLESS_GROWTH < growth < math.inf or system.steps == 1:
+        return cost, scaling, decay
+    low, high = 0.0, 1.0  # bisect on the logarithm of the total weight
+    while decay.gap(math.exp(-high / system.steps)) < 0:
+        low, high = high, 2.5 * high
+        if high > _MAX_LOG_WEIGHT:
+            return cost, scaling, decay
+    while high - low > 0.2:
+        middle = (low + high) / 2
+        low, high = (middle, high) if decay.gap(math.exp(-middle / system.steps)) < 0 else (low, middle)
+    weights = np.exp(high / system.steps * system.row_level)
+    weighted = Scaling(f"{scaling.name}, weighted levels", scaling.rows / weights, scaling.columns * weights)
+    weighted_decay = Decay(weighted.apply(system))
+    weighted_cost = _cost(weighted_decay, accuracy)[0] + high / 2
+    return (weighted_cost, weighted, weighted_decay) if weighted_cost < cost else (cost, scaling, decay)
+
+
+def _cost(decay: Decay, accuracy: float) -> tuple[float, float]:
+    """The logarithm of depth × repetitions, roughly, and the share of p◇ that growth causes."""
+    times = decay.times(accuracy)
+    if not times:
+        return math.inf, math.inf
+    time = min(times.values())
+    growth = time * max(0.0, -decay.gap())
+    return math.log(time * (decay.top + decay.spin / 8)) + growth + math.log(decay.spread) / 4, growth

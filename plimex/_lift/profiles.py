@@ -1,0 +1,57 @@
+"""The initial wave ψ(p): e^−p for p ≥ 0, and some way down to zero on the left."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A wave that is negligible left of −`width`, and needs the Fourier modes up to `cutoff`.
+
+    Read-out starts `margin` to the right of p◇.
+    """
+
+    name: str
+    width: float
+    cutoff: float
+    margin: float
+
+    def spectrum(self, mu: np.ndarray) -> np.ndarray:
+        """∫ ψ(p) e^(iμp) dp."""
+        s = 1 - 1j * mu
+        if self.name == "smooth":
+            # e^−p times a ramp from 0 to 1 on [−width, 0], whose slope is a Kaiser window.
+            beta, half = self.cutoff * self.width / 2, s * self.width / 2
+            root = np.sqrt(beta**2 + half**2)
+            window = (np.exp(root - beta) - np.exp(-root - beta)) / root * beta / -math.expm1(-2 * beta)
+            return np.exp(half) * window / s
+        lorentzian = 2 / (1 + mu**2)
+        if self.name == "kinked":
+            return lorentzian
+        # Low and Somma's kernel with c = 1 and γ² = cutoff / 2.
+        return lorentzian * np.exp(s - (1 + mu**2) / (2 * self.cutoff))
+
+    def norm(self, beyond: float = 0.0) -> float:
+        """The L² norm of the part of ψ in the modes |μ| > `beyond`."""
+        mu = beyond + np.concatenate([[0], np.geomspace(1e-3, 1e3 * (1 + beyond), 160)])
+        return math.sqrt(np.trapezoid(np.abs(self.spectrum(mu)) ** 2, mu) / math.pi)
+
+
+def design(name: str, accuracy: float, for_shots: bool) -> Profile:
+    """The profile whose band-limited form is within `accuracy` of e^−p on p ≥ 0, in L²."""
+    digits = math.log(1 / min(accuracy, 0.01))
+    if name == "kinked":
+        # The ripple of a truncated kink falls as 1/(μ² · distance), so the slice keeps its distance.
+        return Profile(name, digits, 0.6 / math.sqrt(min(accuracy, 0.01)), 0.5)
+    if name == "low-somma":
+        return Profile(name, digits + 2, 2 * (1 + digits), 0.05)
+    # Depth goes as 1/width and ‖ψ‖ about as e^(width/2). Amplified repetitions go as ‖ψ‖, shots as ‖ψ‖².
+    width = 1.5 if for_shots else 2.5
+
+    def excess(cutoff: float) -> float:
+        return math.log(2 * Profile(name, width, cutoff, 0.05).norm(beyond=cutoff)) + digits
+
+    return Profile(name, width, brentq(excess, 1.0, 4 * (digits + 5) / width, rtol=1e-4), 0.05)
