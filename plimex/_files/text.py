@@ -1,0 +1,137 @@
+"""Text and TOML files, in the encodings that editors and spreadsheets save them in."""
+
+import codecs
+import os
+import re
+import reprlib
+import stat
+import tomllib
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from .. import _checks
+from .._errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+MIB = 2**20
+_MAX_NESTING = 32
+_UNDECODED = "\ufffd"
+_MARKS = (  # UTF-32 comes first, since its mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LONG_DOTTED_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_MAX_NESTING}}}"""
+)
+_REMEDIES = (
+    (r"[“”„‘’]", 'use straight quotes (") in place of curly ones'),
+    (r"=\s*[-+]?\d+,\d", "write decimals with a point, and lists in [brackets]"),
+    (r"=\s*[-+]?(\.\d|\d+\.(?!\d))", "write a digit on both sides of a decimal point"),
+    (r"\\", "write paths with / in place of \\"),
+    (r"", "write key = value once for each key, with text and formulas in quotes"),
+)
+
+
+def refusal(where: FilePath, message: str) -> InputError:
+    """An error of one line that starts with the place at fault."""
+    return InputError(" ".join(f"{where}: {message}".splitlines()))
+
+
+def read_bytes(path: FilePath, limit: int) -> bytes:
+    """The contents of a regular file of at most `limit` bytes."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path={reprlib.repr(path)} is not a path; pass the name of a file.")
+    try:
+        status = os.stat(path)
+        if stat.S_ISREG(status.st_mode) and status.st_size <= limit:
+            with open(path, "rb") as file:
+                return file.read(limit)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise refusal(path, f"cannot be read ({cause}); check the path.") from error
+    if not stat.S_ISREG(status.st_mode):
+        raise refusal(path, "is a folder, pipe or device; name a regular file.")
+    raise refusal(
+        path, f"has {status.st_size} bytes, above the limit of {limit / MIB:g} MiB; use a smaller file."
+    )
+
+
+def read_text(path: FilePath, limit: int = MIB) -> str:
+    """The text of a file in UTF-8, UTF-16 or UTF-32, with "\\n" ending its lines.
+
+    A legacy code page cannot be told from the bytes, so its accented letters become U+FFFD. They are
+    harmless in comments and headers, and the caller refuses them elsewhere.
+    """
+    data = read_bytes(path, limit)
+    text = data.decode(_encoding(data), errors="replace")
+    if "\0" in text:
+        raise refusal(path, "is not a text file; save it as plain text in UTF-8.")
+    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").removesuffix("\x1a"))
+
+
+def read_toml(path: FilePath) -> dict[str, Any]:
+    """The contents of a TOML file of at most 1 MiB."""
+    text = read_text(path)
+    if _LONG_DOTTED_KEY.search(text):  # the parser needs memory quadratic in a key's parts
+        raise _too_deep(path)
+    try:
+        table = tomllib.loads(text)
+    except RecursionError:
+        raise _too_deep(path) from None
+    except ValueError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
+        remedy = next(remedy for pattern, remedy in _REMEDIES if re.search(pattern, line[:200]))
+        message = f"{line.strip()[:60]!r} is not valid TOML: {str(error)[:120]}; {remedy}."
+        raise refusal(path, message) from error
+    _check_values(path, "", table, 0)
+    return table
+
+
+def known_keys(table: Any, allowed: Collection[str], where: FilePath) -> dict[str, Any]:
+    """`table` with its keys spelt as in `allowed`, whatever their case. `where` starts each message."""
+    if not isinstance(table, Mapping):
+        raise refusal(where, f"{reprlib.repr(table)} is not a table; write key = value pairs.")
+    spellings = {name.lower(): name for name in allowed}
+    given: dict[str, str] = {}
+    for key in table:
+        name = spellings.get(key.strip().lower())
+        if name is None:
+            hint = _checks.suggestion(key, allowed)
+            raise refusal(where, f"the key {reprlib.repr(key)} is unknown{hint}; use {', '.join(allowed)}.")
+        if name in given:
+            raise refusal(where, f"{given[name]!r} and {key!r} are the same key; keep one of them.")
+        given[name] = key
+    return {name: table[key] for name, key in given.items()}
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if max(even, odd) > len(data) / 4:  # UTF-16 with no mark: ASCII leaves every other byte zero
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _check_values(path: FilePath, key: str, value: Any, depth: int) -> None:
+    if depth > _MAX_NESTING:
+        raise _too_deep(path)
+    if _UNDECODED in key or (isinstance(value, str) and _UNDECODED in value):
+        raise refusal(path, f"{reprlib.repr(key)} holds text in an unknown encoding; save the file as UTF-8.")
+    if isinstance(value, int) and value.bit_length() > 64:
+        raise refusal(path, f"{reprlib.repr(key)} holds an integer beyond 64 bits; write it like 1e20.")
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _check_values(path, name, item, depth + 1)
+    elif isinstance(value, list):
+        for item in value:
+            _check_values(path, key, item, depth + 1)
+
+
+def _too_deep(path: FilePath) -> InputError:
+    return refusal(path, f"is nested beyond the limit of {_MAX_NESTING} levels; flatten its lists and keys.")

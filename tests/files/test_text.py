@@ -1,0 +1,84 @@
+"""Encodings, limits and keys of text files."""
+
+import os
+
+import pytest
+
+from plimex._errors import InputError
+from plimex._files.text import known_keys, read_text, read_toml
+
+TEXT = '# Wärme\nname = "é"\nn = 3\n'
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize(
+    ("mark", "encoding"),
+    [
+        *((mark, name) for mark in ("", "\ufeff") for name in ("utf-8", "utf-16-le", "utf-16-be")),
+        ("\ufeff", "utf-32-le"),
+        ("\ufeff", "utf-32-be"),
+    ],
+)
+def test_encodings_and_line_ends_give_the_same_text(tmp_path, mark, encoding, newline):
+    path = tmp_path / "a.toml"
+    path.write_bytes((mark + TEXT.replace("\n", newline)).encode(encoding))
+    assert read_text(path) == TEXT
+    assert read_toml(path) == {"name": "é", "n": 3}
+
+
+def test_a_code_page_is_harmless_in_a_comment(tmp_path):
+    path = tmp_path / "a.toml"
+    path.write_bytes("# Wärme\nn = 3\n".encode("cp1252"))
+    assert read_toml(path) == {"n": 3}
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        pytest.param(TEXT.encode("cp1252"), "'name' holds text in an unknown encoding", id="code page"),
+        pytest.param(b"PK\3\4\0\0 and more of a zip", "not a text file", id="binary"),
+        pytest.param(b"n = 1\nt_end = 0,1\n", "'t_end = 0,1'.*line 2.*with a point", id="decimal comma"),
+        pytest.param(b"t_end = .5", "digit on both sides", id="bare point"),
+        pytest.param("a = “t”".encode(), "straight quotes", id="curly quotes"),
+        pytest.param(b"a = 1/(1+t)\n", "formulas in quotes", id="bare formula"),
+        pytest.param(b'a = "data\\A.csv"\n', "paths with /", id="backslash"),
+        pytest.param(b"a = [1,\n", "end of document", id="cut short"),
+        pytest.param(b"a = " + b"9" * 5000, "not valid TOML", id="long integer"),
+        pytest.param(b"a = 0x" + b"f" * 5000, "beyond 64 bits", id="long hexadecimal"),
+        pytest.param(b"a = " + b"[" * 40 + b"]" * 40, "32 levels", id="deep list"),
+        pytest.param(b"a = " + b"[" * 100_000, "32 levels", id="very deep list"),
+        pytest.param(b"a" + b'.a."b"' * 100_000 + b" = 1", "32 levels", id="deep key"),
+        pytest.param(b"#" * (2**20 + 1), "limit of 1 MiB", id="large"),
+    ],
+)
+def test_a_bad_file_is_refused_in_one_line(tmp_path, data, cause):
+    path = tmp_path / "a.toml"
+    path.write_bytes(data)
+    with pytest.raises(InputError, match=rf"^.*a\.toml: .*{cause}.*\Z"):
+        read_toml(path)
+
+
+def test_only_regular_files_are_read(tmp_path):
+    for path, cause in [(tmp_path / "no", "cannot be read"), (tmp_path, "folder"), (0, "not a path")]:
+        with pytest.raises(InputError, match=cause):
+            read_text(path)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_is_refused_without_waiting(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(InputError, match="pipe or device"):
+        read_text(tmp_path / "pipe")
+
+
+def test_keys_take_the_allowed_spelling():
+    assert known_keys({"T_End": 1, "k": 2}, ("t_end", "K", "n"), "f") == {"t_end": 1, "K": 2}
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [({"tend": 1}, "did you mean 't_end'"), ({"n": 1, "N": 2}, "'n' and 'N'"), (3, "not a table")],
+)
+def test_bad_keys_are_refused(table, cause):
+    with pytest.raises(InputError, match=f"^f.toml: .*{cause}"):
+        known_keys(table, ("t_end", "n"), "f.toml")
