@@ -1,0 +1,1 @@
+"""The emulator plimex.qubit, and the exact evolution behind it."""
