@@ -15,14 +15,13 @@ from .._lift import spectra
 from .._lift.generator import Generator
 from .._memory import require
 from .pattern import Pattern, arrange
-from .series import LANES, Diverged, Series, angle, binary_scale, degree
+from .series import LANES, Diverged, Series, angle, degree
 from .threads import default_threads, share
 
 ACCURACY = 1e-14
 
 _ROUNDING = float(np.finfo(float).eps)
 _MAX_ANGLE = 1e13  # rounding then leaves the phases three digits
-_SCAN = 2**14  # amplitudes compared at once
 
 
 class Run(NamedTuple):
@@ -114,7 +113,7 @@ def _run(
     image[source[source >= 0]] = np.flatnonzero(source >= 0)
 
     def evolve(block: np.ndarray, series: Series, report: Callable[[float], None]) -> None:
-        evolved = series.apply(_gather(state, block, pattern), report)
+        evolved = series.apply(state[block].take(pattern.order, axis=1), report)
         for row, values in zip(block, evolved, strict=True):
             result[row][pattern.order] = values
             if image[row] >= 0:
@@ -138,10 +137,6 @@ def _support(state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(filled.max(axis=1)), np.flatnonzero(filled.max(axis=0))
 
 
-def _gather(state: np.ndarray, rows: np.ndarray, pattern: Pattern) -> np.ndarray:
-    return state[rows].take(pattern.order, axis=1)
-
-
 def _mirrors(
     pattern: Pattern, mu: np.ndarray, state: np.ndarray, live: np.ndarray, accuracy: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -149,6 +144,8 @@ def _mirrors(
 
     A real A keeps that relation, so such a row need not be computed. No row is the source of two.
     """
+    from .kernel import reflect  # importing Numba takes longer than a small run
+
     source, factor = np.full(len(mu), -1), np.zeros(len(mu), complex)
     slack = 8 * _ROUNDING * np.abs(mu).max()
     plus, minus = live[mu[live] > slack], live[mu[live] < -slack]
@@ -160,16 +157,8 @@ def _mirrors(
     close = np.flatnonzero(np.abs(mu[plus[match]] + mu[minus]) <= slack)
     close = close[np.unique(match[close], return_index=True)[1]]
     plus, minus = plus[match[close]], minus[close]
-    stride = max(1, _SCAN // state.shape[1])
-    for first in range(0, len(plus), stride):
-        sources, images = plus[first : first + stride], minus[first : first + stride]
-        a, b = state[sources], state[images]
-        scale = binary_scale(b)[:, None]
-        with np.errstate(all="ignore"):  # rows of very unlike size then fail the comparison
-            a, b = (a.view(float) / scale).view(complex).conj(), (b.view(float) / scale).view(complex)
-            at = np.arange(len(a)), np.abs(b.view(float)).argmax(axis=1) // 2
-            factor[images] = b[at] / a[at]
-            miss = b - factor[images, None] * a
-            alike = np.vecdot(miss, miss).real <= max(accuracy / 2, 4 * _ROUNDING) ** 2 * np.vecdot(b, b).real
-        source[images[alike]] = sources[alike]
+    frozen = state.view()
+    frozen.flags.writeable = False  # Numba would compile once for each setting
+    reflect(frozen, plus, minus, max(accuracy / 2, 4 * _ROUNDING), factor)
+    source[minus] = np.where(factor[minus] != 0, plus, -1)
     return source, factor

@@ -6,7 +6,7 @@ come from J_{k−1} = (2k/r) J_k − J_{k+1} (Miller), which runs the same way, 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,7 @@ LANES = 8
 _MARGIN = 1.002  # on the width of the spectrum, whose ends may come from Lanczos
 _LEAST_ANGLE = 1e-30  # keeps Miller's recurrence from overflowing
 _CALL_ENTRIES = 2**24  # entries times steps in one call of the kernel, which Ctrl-C cannot stop
-_MOST_STEPS = 2**12
+_MOST_STEPS = 2**16
 _TILED_ROWS = 2**14  # in the tiles that are in use at once
 
 
@@ -64,7 +64,9 @@ class Series:
         count, size = rows.shape
         width = 1 if count == 1 else LANES
         start, newer, older = (_aligned((size, 2, width)) for _ in range(3))
-        peaks = binary_scale(rows)
+        peaks = np.ldexp(
+            0.5, np.frexp(np.abs(rows.view(float)).max(axis=1))[1]
+        )  # powers of two divide exactly
         start[:, 0, :count], start[:, 1, :count] = rows.real.T / peaks, rows.imag.T / peaks
         total = self._recur(start, newer, older, report)
         before, after = (np.sqrt(np.einsum("ipl,ipl->l", part, part))[:count] for part in (start, total))
@@ -78,49 +80,33 @@ class Series:
     def _recur(
         self, start: np.ndarray, newer: np.ndarray, older: np.ndarray, report: Callable[[float], None]
     ) -> np.ndarray:
-        from .kernel import advance  # importing Numba takes longer than a small run
+        from .kernel import advance, miller  # importing Numba takes longer than a small run
 
         pattern, scale = self.pattern, 2 * self.time / self.angle
         matrix = (pattern.pointers, pattern.columns, pattern.values, pattern.diagonal - self.centre)
-        rates = (*(scale * self.mu).tolist(), *[0.0] * (start.shape[2] - len(self.mu)))
+        modes = (*self.mu.tolist(), *[0.0] * (start.shape[2] - len(self.mu)))
         tiles = -(-len(start) // pattern.tile)
         budget = max(1, _CALL_ENTRIES * tiles // (pattern.entries + len(start)))  # in steps of one tile
         depth = min(budget, _MOST_STEPS) if tiles == 1 else max(1, _TILED_ROWS // pattern.tile)
         newer[:] = start
         norm = 0.0 if self.degree % 2 else 2.0  # J_0 + 2 J_2 + 2 J_4 + … is 1
-        for top, bessel in _miller(self.angle, self.degree, depth):
+        top, latest = self.degree - 1, np.array([0.0, 1.0])
+        while top >= 0:
+            bessel = np.empty(max(1, min(depth, top)))  # J_0 comes alone
+            miller(self.angle, top, latest, bessel)
             norm += (2 if top else 1) * bessel[top % 2 :: 2].sum()
             if top == 0:
                 older *= 2  # the last step then gives b_0 + b_2
             fronts, stride = tiles + len(bessel) - 1, max(1, budget // min(tiles, len(bessel)))
             for first in range(0, fronts, stride):
                 last = min(first + stride, fronts)
-                advance(matrix, pattern.tile, scale, rates, bessel, start, newer, older, (first, last))
+                advance(matrix, pattern.tile, scale, modes, bessel, start, newer, older, (first, last))
                 report(self.flops * len(bessel) / self.degree * (last - first) / fronts)
             if len(bessel) % 2:
                 newer, older = older, newer
+            top -= len(bessel)
         newer /= norm
         return newer
-
-
-def binary_scale(rows: np.ndarray) -> np.ndarray:
-    """For each row, a power of two near its largest number, so that dividing by it is exact."""
-    return np.ldexp(0.5, np.frexp(np.abs(rows.view(float)).max(axis=1))[1])
-
-
-def _miller(r: float, degree: int, most: int) -> Iterator[tuple[int, np.ndarray]]:
-    """J_k(r) / J_degree(r) from k = degree − 1 down, in runs of up to `most`, each with its first k.
-
-    The last run is J_0 alone.
-    """
-    above, current, top = 0.0, 1.0, degree - 1
-    while top >= 0:
-        run = []
-        for k in range(top + 1, top + 1 - max(1, min(most, top)), -1):
-            above, current = current, 2 * k / r * current - above
-            run.append(current)
-        yield top, np.array(run)
-        top -= len(run)
 
 
 def _aligned(shape: tuple[int, ...]) -> np.ndarray:

@@ -7,8 +7,10 @@ import shutil
 import subprocess
 import sys
 import threading
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -209,6 +211,14 @@ def test_default_threads(monkeypatch, numba, openmp, expected):
     monkeypatch.setenv("NUMBA_NUM_THREADS", numba)
     monkeypatch.setenv("OMP_NUM_THREADS", openmp)
     assert threads.default_threads() == expected
+
+
+def test_the_bar_follows_a_long_job(monkeypatch):
+    shown, amounts = threading.Event(), []
+    progress = SimpleNamespace(n=0, update=lambda amount: (amounts.append(amount), amount and shown.set()))
+    monkeypatch.setattr(threads, "bar", lambda total, description: nullcontext(progress))
+    threads.share([lambda report: (report(3.0), shown.wait(60))], 1, 10.0)
+    assert amounts[-1] == 3.0
 
 
 def test_ctrl_c_stops_every_thread(monkeypatch):
