@@ -74,7 +74,7 @@ def read_text(path: FilePath, limit: int = MIB) -> str:
 
 def read_toml(path: FilePath) -> dict[str, Any]:
     """The contents of a TOML file of at most 1 MiB."""
-    text = read_text(path)
+    text = read_text(path).replace("\xa0", " ")  # no-break spaces come with text copied from the web
     if _LONG_DOTTED_KEY.search(text):  # the parser needs memory quadratic in a key's parts
         raise _too_deep(path)
     try:

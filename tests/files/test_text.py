@@ -26,6 +26,11 @@ def test_encodings_and_line_ends_give_the_same_text(tmp_path, mark, encoding, ne
     assert read_toml(path) == {"name": "é", "n": 3}
 
 
+def test_a_no_break_space_is_a_space(tmp_path):
+    (tmp_path / "a.toml").write_bytes("n =\xa03".encode())
+    assert read_toml(tmp_path / "a.toml") == {"n": 3}
+
+
 def test_a_code_page_is_harmless_in_a_comment(tmp_path):
     path = tmp_path / "a.toml"
     path.write_bytes("# Wärme\nn = 3\n".encode("cp1252"))
