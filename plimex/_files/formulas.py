@@ -1,0 +1,190 @@
+"""Formulas such as "100/(1+t)", evaluated by walking a syntax tree that holds only listed operations."""
+
+import ast
+import inspect
+import math
+import re
+import reprlib
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .. import _checks
+from .text import refusal
+
+_MAX_LENGTH = 1000
+_MAX_NESTING = 100
+_CONSTANTS = {"pi": math.pi, "e": math.e}
+_SPELLINGS = str.maketrans(
+    {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "≤": "<=", "≥": ">="}
+)
+_UNARY = "sin cos tan sinh cosh tanh asin acos atan exp log log10 sqrt abs sign floor ceil real imag conj"
+_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(np, name), 1) for name in _UNARY.split()},
+    "erf": (special.erf, 1),
+    "erfc": (special.erfc, 1),
+    "atan2": (np.atan2, 2),
+    "mod": (np.mod, 2),
+    "min": (np.minimum, 2),
+    "max": (np.maximum, 2),
+    "where": (np.where, 3),
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.UAdd: np.positive,
+    ast.USub: np.negative,
+    ast.Not: np.logical_not,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+_ORDERINGS = (np.less, np.less_equal, np.greater, np.greater_equal, np.minimum, np.maximum)
+_REAL_ONLY = (*_ORDERINGS, np.floor, np.ceil, np.mod, np.atan2)
+
+# A number, the name of a variable, or a NumPy function followed by its operands.
+_Tree = complex | str | tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A function of `arguments` that can be pickled. `where` names it in messages."""
+
+    where: str
+    tree: _Tree
+    arguments: tuple[str, ...]
+    used: frozenset[str]
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        kind = inspect.Parameter.POSITIONAL_ONLY
+        return inspect.Signature([inspect.Parameter(name, kind) for name in self.arguments])
+
+    def __call__(self, *values: Any) -> np.ndarray:
+        variables = dict(zip(self.arguments, values, strict=True))
+        with np.errstate(all="ignore"):
+            result = self._evaluate(self.tree, variables)
+        if not np.isfinite(result).all():
+            when = f" at t={variables['t']:.6g}" if "t" in self.used else ""
+            raise refusal(
+                self.where,
+                f"gives NaN or infinity{when}; avoid overflow, division by 0, and roots or logarithms of "
+                "negative numbers.",
+            )
+        return result
+
+    def _evaluate(self, tree: _Tree, variables: Mapping[str, Any]) -> np.ndarray:
+        value = variables[tree] if isinstance(tree, str) else tree
+        if isinstance(tree, tuple):
+            function, *branches = tree
+            operands = [self._evaluate(branch, variables) for branch in branches]
+            if function in _REAL_ONLY and any(map(np.iscomplexobj, operands)):
+                raise refusal(self.where, "orders or rounds complex numbers; take real() or abs() first.")
+            value = function(*operands)
+        # Floating point throughout: a power costs no time, and a comparison counts as 0 or 1.
+        return np.asarray(value, complex if np.iscomplexobj(value) else float)
+
+
+def parse(
+    where: str, text: str, arguments: tuple[str, ...], constants: Mapping[str, float]
+) -> complex | Formula:
+    """`text` as a function of `arguments`, or as a number if it uses none of them."""
+    where = f"{where} = {reprlib.repr(text)}"
+    if len(text) > _MAX_LENGTH:
+        raise refusal(where, f"is longer than the limit of {_MAX_LENGTH} characters; shorten it.")
+    reader = _Reader(where, arguments, {**_CONSTANTS, **constants})
+    tree = reader.tree(_syntax(where, text), 0)
+    if reader.used:
+        return Formula(where, tree, arguments, frozenset(reader.used))
+    return Formula(where, tree, (), frozenset())().item()
+
+
+def _syntax(where: str, text: str) -> ast.expr:
+    source = " ".join(text.translate(_SPELLINGS).split())
+    source = re.sub(r"(?<=[\d.])i\b", "j", source)
+    if stray := re.search(r"[^-+*/().,<>=! A-Za-z0-9_]", source):
+        raise refusal(where, f"holds the sign {stray[0]!r}; use + - * / ^, comparisons, and, or, not.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source, mode="eval").body
+    except (SyntaxError, RecursionError, MemoryError) as error:
+        if source.count("(") == source.count(")") and "nested" not in str(error):
+            remedy = "write each product with *, and decimals with a point"
+        else:
+            remedy = f"close each parenthesis, and keep to {_MAX_NESTING} levels"
+        raise refusal(where, f"is not a formula; {remedy}.") from error
+
+
+class _Reader:
+    """Turns Python's syntax into a `_Tree`, refusing whatever is not listed."""
+
+    def __init__(self, where: str, arguments: tuple[str, ...], constants: Mapping[str, float]) -> None:
+        self.where, self.arguments, self.constants = where, arguments, constants
+        self.used: set[str] = set()
+
+    def tree(self, node: ast.expr, depth: int) -> _Tree:
+        if depth > _MAX_NESTING:
+            raise refusal(self.where, f"is nested beyond the limit of {_MAX_NESTING} levels; simplify it.")
+
+        def apply(function: Callable[..., Any], *operands: ast.expr) -> _Tree:
+            return (function, *(self.tree(operand, depth + 1) for operand in operands))
+
+        match node:
+            case ast.Constant(int() | float() | complex() as number) if not isinstance(number, bool):
+                return 1.0 * number if abs(number) < 1.7e308 else math.inf
+            case ast.Name(name):
+                return self._name(name)
+            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+                return apply(_OPERATORS[type(op)], operand)
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return apply(_OPERATORS[type(op)], left, right)
+            case ast.BoolOp(op, [first, *rest]):
+                return apply(_OPERATORS[type(op)], first, ast.BoolOp(op, rest) if rest[1:] else rest[0])
+            case ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
+                return apply(_OPERATORS[type(op)], left, right)
+            case ast.Compare(left, [op, second], [middle, right]):
+                if any(isinstance(inner, ast.Compare) for inner in ast.walk(middle)):  # doubles at each level
+                    raise refusal(self.where, "has a comparison inside a < b < c; write a < b and b < c.")
+                pair = ast.Compare(left, [op], [middle]), ast.Compare(middle, [second], [right])
+                return apply(np.logical_and, *pair)
+            case ast.Call(ast.Name(name), operands, []):
+                return apply(self._function(name, len(operands)), *operands)
+            case ast.Tuple():
+                raise refusal(self.where, "has a comma, which is ambiguous; write 1.5 or 1500, not 1,5.")
+        raise refusal(
+            self.where,
+            "is not plain arithmetic; use numbers, + - * / ^, comparisons, and functions such as sin(pi*x), "
+            "with no prefix.",
+        )
+
+    def _name(self, name: str) -> _Tree:
+        if name in self.arguments:
+            self.used.add(name)
+            return name
+        if name not in self.constants:
+            known = [*self.arguments, *self.constants]
+            hint = _checks.suggestion(name, known)
+            raise refusal(self.where, f"the name {name!r} is unknown here{hint}; use {', '.join(known)}.")
+        return self.constants[name]
+
+    def _function(self, name: str, count: int) -> Callable[..., Any]:
+        if name not in _FUNCTIONS:
+            hint = _checks.suggestion("log" if name == "ln" else name, _FUNCTIONS)
+            raise refusal(self.where, f"{name!r} is not a function{hint}; use {', '.join(_FUNCTIONS)}.")
+        function, needed = _FUNCTIONS[name]
+        if count != needed:
+            remedy = "correct the call, and write decimals with a point"
+            raise refusal(self.where, f"{name} takes {needed} argument(s), not {count}; {remedy}.")
+        return function
