@@ -1,0 +1,54 @@
+"""Matrices and vectors from Matrix Market files.
+
+SciPy's reader stops at the first character that ends a number, so it takes 1,5 for 1. This one refuses.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from .text import MIB, read_text
+
+_MAX_BYTES = 32 * MIB
+_BANNER = re.compile(
+    r"\s*%%?matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|complex|pattern)\s+"
+    r"(general|symmetric|skew-symmetric|hermitian)",
+    re.IGNORECASE,
+)
+
+
+def read_market(path: Path) -> sp.coo_array:
+    """The matrix in a file. A fault in the format is a ValueError that names it."""
+    text = read_text(path, _MAX_BYTES)
+    if not (banner := _BANNER.match(text)):
+        raise ValueError("the first line is not like '%%MatrixMarket matrix coordinate real general'")
+    layout, field, symmetry = (word.lower() for word in banner.groups())
+    sizes, _, body = re.sub(r"%.*", "", text).lstrip().partition("\n")
+    height, width, *count = map(int, sizes.split())
+    columns = 2 * (layout == "coordinate") + {"pattern": 0, "complex": 2}.get(field, 1)
+    table = np.loadtxt(body.split("\n"), ndmin=2) if body.strip() else np.zeros((0, columns))
+    skew = symmetry == "skew-symmetric"
+    if layout == "array":
+        count = [height * width if symmetry == "general" else height * (height + 1 - 2 * skew) // 2]
+    if table.shape != (*count, columns) or min(height, width) < 1:
+        raise ValueError(f"its {len(table)} lines of {table.shape[1]} numbers do not match its header")
+    if layout == "coordinate":
+        if not (table[:, :2] % 1 == 0).all():
+            raise ValueError("an index is not a whole number")
+        (i, j), table = table[:, :2].T.astype(np.int64) - 1, table[:, 2:]
+    elif symmetry == "general":
+        j, i = np.divmod(np.arange(len(table)), height)
+    else:
+        j, i = np.triu_indices(height, skew)
+    values = np.ones(len(table)) if field == "pattern" else table[:, 0]
+    if field == "complex":
+        values = values + 1j * table[:, 1]
+    if symmetry != "general":
+        if (i < j).any() and (i > j).any():
+            raise ValueError(f"it is called {symmetry}, but stores both triangles")
+        off = i != j
+        mirrored = -values if skew else values.conj() if symmetry == "hermitian" else values
+        i, j, values = np.append(i, j[off]), np.append(j, i[off]), np.append(values, mirrored[off])
+    return sp.coo_array((values, (i, j)), shape=(height, width))
