@@ -1,0 +1,87 @@
+"""The values in a problem file: numbers, formulas, inline arrays and the names of data files."""
+
+import re
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._problems.base import Data
+from .formulas import Formula, parse
+from .tables import Table, read_table
+from .text import known_keys, refusal
+
+_FILE_NAME = re.compile(r"\.([a-z]{3,4}|gz|h5)\s*$", re.IGNORECASE)  # no formula ends like this
+
+
+@dataclass(frozen=True)
+class _MovingArray:
+    """An array with formulas of t for some entries."""
+
+    fixed: np.ndarray
+    formulas: dict[tuple[int, ...], Formula]
+
+    def __call__(self, t: float) -> np.ndarray:
+        result = self.fixed.copy()
+        for index, formula in self.formulas.items():
+            result[index] = formula(t)
+        return result
+
+
+@dataclass(frozen=True)
+class Values:
+    """Reads the values of the problem file at `path`, whose formulas may use `constants`."""
+
+    path: Path
+    constants: Mapping[str, float]
+
+    def scalar(self, key: str, value: Any, arguments: tuple[str, ...] = ()) -> complex | Formula:
+        """A number, or a function of `arguments`."""
+        where = f"{self.path}: {key}"
+        if isinstance(value, str):
+            return parse(where, value, arguments, self.constants)
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise refusal(where, f"{reprlib.repr(value)} is not a number; write one, or a formula in quotes.")
+        return value
+
+    def data(
+        self, key: str, value: Any, arguments: tuple[str, ...], *, square: bool, dense: bool = True
+    ) -> Data:
+        """A scalar, an inline array or a data file. Of `arguments`, an array's entries may use only t."""
+        if isinstance(value, list):
+            return self._inline(key, value, ("t",) if "t" in arguments else ())
+        if isinstance(value, str) and _FILE_NAME.search(value):
+            value = {"file": value}
+        if isinstance(value, dict):
+            return self._file(key, value, square, dense)
+        return self.scalar(key, value, arguments)
+
+    def _inline(self, key: str, value: list[Any], arguments: tuple[str, ...]) -> np.ndarray | _MovingArray:
+        entries = np.array(value, object)
+        fixed, formulas = np.zeros(entries.shape, complex), {}
+        for index, entry in np.ndenumerate(entries):
+            if isinstance(entry, list):
+                raise refusal(self.path, f"{key} has rows of different lengths; make them equal.")
+            number = self.scalar(f"{key}{list(index)}", entry, arguments)
+            if isinstance(number, Formula):
+                formulas[index] = number
+            else:
+                fixed[index] = number
+        return _MovingArray(fixed, formulas) if formulas else fixed
+
+    def _file(self, key: str, value: dict[str, Any], square: bool, dense: bool) -> Table:
+        where = f"{self.path}: {key}"
+        names = known_keys(value, ("file", "variable"), where)
+        if "file" not in names or not all(isinstance(name, str) for name in names.values()):
+            raise refusal(where, 'does not name a file; write { file = "system.mat", variable = "A" }.')
+        if not names["file"].isprintable():
+            raise refusal(where, f"{reprlib.repr(names['file'])} holds a control character; use / in paths.")
+        path = self.path.parent / names["file"].strip().replace("\\", "/")
+        try:
+            return read_table(path, names.get("variable"), square=square, dense=dense)
+        except InputError as error:
+            raise refusal(where, str(error)) from error

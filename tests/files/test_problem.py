@@ -1,0 +1,191 @@
+"""Problem files against the same problems written in Python."""
+
+import pickle
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from plimex import Heat, LinearODE, Telegraph, examples, read_problem
+from plimex._errors import InputError
+from plimex._schemes.classical import march
+from plimex._schemes.system import assemble
+from plimex._schemes.tableaus import EULER
+
+ROOT = Path(__file__).parents[2]
+SAMPLES = ROOT / "tutorials" / "problems"
+RATES = [[-1.5, 1.25, 0], [1.5, -2, 0.5], [0, 0.75, -0.5]]
+HEAT = 'equation = "heat"\nn = 3\nt_end = 0.1\n'
+PLAIN = HEAT + "a = 1\nu0 = 1\n"
+ODE = 'equation = "ode"\nt_end = 1\ny0 = [1, -2]\n'
+
+
+def assert_same(problem, expected):
+    histories = [march(assemble(p, 16, EULER)) for p in (pickle.loads(pickle.dumps(problem)), expected)]
+    np.testing.assert_allclose(*histories, rtol=1e-10, atol=1e-13, strict=True)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **keywords):
+        (tmp_path / "p.toml").write_text(text, encoding="utf-8")
+        return read_problem(tmp_path / "p.toml", **keywords)
+
+    return read
+
+
+def test_the_samples():
+    heat = Heat(
+        15,
+        a=lambda t: 2 / (1 + t),
+        u0=lambda x: 1 - x + np.sin(np.pi * x) ** 2,
+        t_end=0.05,
+        boundary=lambda t, x: 1 - x,
+    )
+    ode = LinearODE(
+        [1, 0, 0],
+        1,
+        stiff=RATES,
+        nonstiff=lambda t: np.diag([0, 0, -1 / (1 + t)]),
+        source=lambda t: [np.sin(np.pi * t) / 2, 0, 0],
+        eps=1e-3,
+    )
+    for name, expected in {"heat": heat, "telegraph": examples.telegraph(), "ode": ode}.items():
+        assert_same(read_problem(SAMPLES / f"{name}.toml")[0], expected)
+
+
+def test_every_key_of_heat(read, tmp_path):
+    u0 = np.arange(27.0).reshape(3, 3, 3) - 5
+    np.save(tmp_path / "u0.npy", u0)
+    problem, settings = read(
+        HEAT + 'dim = 3\neps = 0.5\na = ["1 + t", "1 + x*y + z*t", "2^2"]\nu0 = "u0.npy"\n'
+        'bc = ["Dirichlet", "neumann", "periodic"]\nboundary = "t + x - 2*y"\nsource = "1i*z"'
+    )
+    expected = Heat(
+        3,
+        dim=3,
+        t_end=0.1,
+        eps=0.5,
+        a=[lambda t: 1 + t, lambda t, x, y, z: 1 + x * y + z * t, 4],
+        u0=u0,
+        bc=["dirichlet", "neumann", "periodic"],
+        boundary=lambda t, x, y, z: t + x - 2 * y,
+        source=lambda t, x, y, z: 1j * z,
+    )
+    assert_same(problem, expected)
+    assert settings == {}
+
+
+def test_coordinates_are_numbered_above_three_dimensions(read):
+    problem, _ = read(HEAT + 'dim = 4\na = 1\nu0 = "x1 - 2*x4"')
+    assert_same(problem, Heat(3, dim=4, t_end=0.1, a=1, u0=lambda *x: x[0] - 2 * x[3]))
+
+
+@pytest.mark.parametrize(("a", "uniform"), [("2", True), ("1 + t", True), ("1 + x", False)])
+def test_a_diffusivity_without_coordinates_keeps_the_sine_transform(read, a, uniform):
+    assert bool(read(HEAT + f'u0 = 1\na = "{a}"')[0]._layout.sine) == uniform
+
+
+def test_every_key_of_telegraph(read):
+    start = 'equation = "telegraph"\nn = 3\nt_end = 0.1\neps = 0.1\na = "1 + t"\nu0 = [1, "-1/2", 2]\n'
+    same = {"a": lambda t: 1 + t, "eps": 0.1, "u0": [1, -0.5, 2], "t_end": 0.1}
+    problem, _ = read(start + 'v0 = "x"\nbeta = 3\nu_boundary = "t"\nv_boundary = "x - t"')
+    walls = {"u_boundary": lambda t, x: t, "v_boundary": lambda t, x: x - t}
+    assert_same(problem, Telegraph(3, v0=lambda x: x, beta=3, **walls, **same))
+    problem, _ = read(start + 'grid = "staggered"\nv_boundary = "0"')
+    assert_same(problem, Telegraph(3, grid="staggered", **same))
+
+
+def test_every_key_of_an_ode(read, tmp_path):
+    (tmp_path / "data").mkdir()
+    np.savez(tmp_path / "data" / "m.npz", A=[[-1, 2], [0, -3]], b=[1, 4])
+    problem, _ = read(
+        ODE + 'stiff = { File = "data/m.npz", variable = "A" }\nnonstiff = [[0, "1i*t"], ["2j", 0]]\n'
+        "stiff_source = { file = 'data\\m.npz', variable = 'b' }\nsource = 'cos(t)'"
+    )
+    terms = {"stiff": [[-1, 2], [0, -3]], "nonstiff": lambda t: [[0, 1j * t], [2j, 0]]}
+    assert_same(problem, LinearODE([1, -2], 1, stiff_source=[1, 4], source=np.cos, **terms))
+
+
+@pytest.mark.parametrize(
+    ("line", "eps", "value"), [("", None, 1), ("eps = '1/4'", None, 0.25), ("EPS = 3", 2, 2)]
+)
+def test_eps_reaches_the_formulas(read, line, eps, value):
+    problem, _ = read(HEAT + f'a = 1\nu0 = "3*eps"\n{line}', eps=eps)
+    assert (problem.eps, problem.y0[0]) == (value, 3 * value)
+
+
+def test_settings_are_checked_and_spelt_as_solve_wants(read):
+    text = '[Solve]\nSteps = "8"\ntol = "10^-2"\nscheme = "ARS222"\nmethod = "imex"\nprecondition = "none"'
+    _, settings = read(PLAIN + text)
+    assert settings == {"steps": 8, "tol": 0.01, "scheme": "ars222", "method": "imex", "precondition": "none"}
+    assert type(settings["steps"]) is int
+
+
+def test_case_and_quotes_change_nothing(read):
+    problem, _ = read('Equation = " Heat"\nN = "3"\nT_END = "0.1"\nA = "1"\nU0 = 1.0')
+    assert_same(problem, Heat(3, a=1, u0=1, t_end=0.1))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "equation is missing"),
+        ('equaton = "heat"', "'equaton' may be misspelt"),
+        ('equation = "haet"', "did you mean 'heat'"),
+        (HEAT, "needs a, u0"),
+        (PLAIN + "boundry = 1", "did you mean 'boundary'"),
+        (PLAIN + "N = 4", "same key"),
+        (PLAIN + "steps = 4", r"below a line \[solve\]"),
+        (PLAIN + "[solve]\nstep = 4", "did you mean 'steps'"),
+        (PLAIN + "[solve]\neps = 4", r"move it above \[solve\]"),
+        (PLAIN + "[solve]\nsteps = 2.5", "steps=2.5"),
+        (PLAIN + "[solve]\ntol = 2", "tol=2"),
+        (PLAIN + "[solve]\nscheme = 'ars22'", "did you mean 'ars222'"),
+        (PLAIN + "[solve]\nmethod = [1]", "method="),
+        (PLAIN + "solve = 1", "not a table"),
+        (PLAIN + "eps = '0,5'", "eps = '0,5'.*ambiguous"),
+        (PLAIN + "eps = nan", "eps=nan"),
+        (PLAIN + "dim = 1e18", "dim="),
+        (PLAIN + "source = true", "source: True is not a number"),
+        (PLAIN + "source = 2024-01-02", "source: .* is not a number"),
+        (PLAIN + "bc = [['a'], 'b']", "bc has 2 entries"),
+        (PLAIN.replace("n = 3", "n = 1e15"), "memory"),
+        (HEAT + "a = 1\nu0 = 'sin(t)'", "u0 = .*'t' is unknown here"),
+        (HEAT + "a = 1\nu0 = '1/(x - 0.5)'", "u0 = .*infinity"),
+        (HEAT + "a = '-1 - t'\nu0 = 1", "negative diffusivity"),
+        (ODE + "stiff = [[1, 2], [3]]", "stiff has rows of different lengths"),
+        (ODE + "stiff = [[1, 2], [3, 'tt']]", r"stiff\[1, 1\] = 'tt'"),
+        (ODE + "stiff = [['t']]", "stiff .*2 × 2"),
+        (ODE + "source = ['t', 1, 2]", "source .*shape"),
+        (ODE + "stiff = 'none.csv'", r"stiff: .*none\.csv: cannot be read"),
+        (ODE + 'stiff = "data\\new.csv"', "stiff: .*use / in paths"),
+        (ODE + "stiff = { variable = 'A' }", "stiff: does not name a file"),
+        (ODE + "stiff = { file = 'a.csv', variable = 'A' }", "no named variables"),
+    ],
+    ids=lambda value: value[-24:],
+)
+def test_a_refusal_is_one_line_that_names_the_file_once(read, text, cause):
+    with pytest.raises(InputError, match=rf"^.*p\.toml: .*{cause}.*\Z") as caught:
+        read(text)
+    assert str(caught.value).count("p.toml") == 1
+
+
+def test_the_problem_files_in_the_manual(read, tmp_path):
+    shutil.copy(SAMPLES / "rates.csv", tmp_path)
+    np.savez(tmp_path / "system.npz", A=RATES, b=[1, 0, 0])
+    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "files.md").read_text("utf-8"), re.DOTALL)
+    assert blocks
+    for block in blocks:
+        problem, settings = read(block)
+        history = march(assemble(problem, settings.get("steps"), EULER))
+        assert not np.allclose(history[0], history[-1])
+
+
+def test_reading_does_not_load_pennylane():
+    code = "import sys, plimex; plimex.read_problem(sys.argv[1]); sys.exit('pennylane' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code, SAMPLES / "ode.toml"], cwd=ROOT, check=True)
