@@ -73,7 +73,8 @@ class Options:
 class Trotter:
     """A product formula with your own `order` (1, 2 or 4) or number of equal `steps`.
 
-    `gates` is "structured" or "pauli". With steps=None the number comes from `tol`.
+    `gates` is "structured" or "pauli". With steps=None the number comes from `tol`. With order=None
+    it is 2, or 4 where that meets `tol` with clearly fewer gates.
 
     >>> import plimex
     >>> plimex.Trotter("structured", order=4, steps=20)
@@ -81,16 +82,16 @@ class Trotter:
     """
 
     gates: str = "structured"
-    order: int = 2
+    order: int | None = None
     steps: int | None = None
 
     def __post_init__(self) -> None:
         _checks.choice("gates", self.gates, ("structured", "pauli"))
-        object.__setattr__(self, "order", _checks.integer("order", self.order))
-        if self.order not in (1, 2, 4):
+        for name in ("order", "steps"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _checks.integer(name, getattr(self, name)))
+        if self.order not in (None, 1, 2, 4):
             raise InputError(f"order={self.order} is not offered; use 1, 2 or 4.")
-        if self.steps is not None:
-            object.__setattr__(self, "steps", _checks.integer("steps", self.steps))
 
 
 def evolution_of(evolution: str | Trotter) -> str | Trotter:

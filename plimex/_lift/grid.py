@@ -66,7 +66,9 @@ class Grid:
             factor = -math.expm1(-self.length) * 2 ** (self.qubits / 2) / self.length
             modes = factor * self.profile.spectrum(self.mu) * np.exp(-1j * self.mu * self.start)
             modes[np.abs(self.mu) > self.profile.cutoff] = 0
-        modes[len(modes) // 2] = 0  # the Nyquist mode has no mirror image
+        half = len(modes) // 2
+        modes[half] = 0  # the Nyquist mode has no mirror image
+        modes[:half:-1] = modes[1:half].conj()  # to the last bit, so that half the modes need no work
         return modes
 
     @cached_property
@@ -76,6 +78,9 @@ class Grid:
     @cached_property
     def wave_norm(self) -> float:
         return float(np.linalg.norm(self.wave))
+
+    def unit_wave(self) -> np.ndarray:
+        return self.wave / self.wave_norm
 
     @cached_property
     def decay(self) -> np.ndarray:
@@ -95,15 +100,13 @@ class Grid:
 
 
 def lay_out(profile: Profile, p_diamond: float, travel: float, qubits: int | None, recovery: str) -> Grid:
-    """A grid on which waves that move `travel` to the left do not wrap round into the slice.
+    """The shortest grid on which waves that move `travel` to the left do not wrap round into the slice.
 
-    Left to itself it takes the fewest qubits that resolve the profile, and gives what is spare to the
-    length rather than the resolution, since circuit depth grows with the largest μ.
+    Left to itself it takes the fewest qubits that resolve the profile.
     """
     start = p_diamond + profile.margin
     length = profile.width + start + _SLICE_WIDTH + travel
-    if qubits is None:
-        spacing = math.pi / profile.cutoff
-        return Grid(profile, max(2, math.ceil(math.log2(length / spacing))), spacing, start, recovery)
+    qubits = qubits or max(2, math.ceil(math.log2(length * profile.cutoff / math.pi)))
     spacing = length / 2**qubits
-    return Grid(replace(profile, cutoff=min(profile.cutoff, math.pi / spacing)), qubits, spacing, start, recovery)
+    resolved = replace(profile, cutoff=min(profile.cutoff, math.pi / spacing))
+    return Grid(resolved, qubits, spacing, start, recovery)

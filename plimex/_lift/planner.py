@@ -17,10 +17,10 @@ from .._schemes.tableaus import EULER, Multistep, Scheme
 from . import dense, spectra
 from .decay import Decay
 from .flow import Flow, embed
-from .grid import lay_out
+from .grid import Grid, lay_out
 from .lift import Lift, sensitivity
 from .precondition import Scaling, balancings, best_scaling, own_scaling
-from .profiles import design
+from .profiles import designs
 
 # Shares of `tol`. What is left covers the error of a gate-level evolution.
 FLOW_SHARE = 0.3
@@ -109,8 +109,7 @@ def make_lift(request: Request, for_shots: bool = False) -> Lift:
     _refuse_growth(request, flow, decay)
 
     gain = sensitivity(decay, flow, floor, flow.p_diamond)
-    profile = design(options.profile, max(GRID_SHARE * tol / gain, _ROUNDING), for_shots)
-    grid = lay_out(profile, flow.p_diamond, flow.high * time, options.p_qubits, options.recovery)
+    grid, resolved = _grid(request, flow, gain, for_shots)
     if grid.qubits > _MAX_P_QUBITS[request.direct]:
         remedy = "use the smooth profile" if options.profile == "kinked" else request.remedy
         raise PlimexError(
@@ -125,8 +124,25 @@ def make_lift(request: Request, for_shots: bool = False) -> Lift:
             f"tol={tol:g} is out of reach in double precision, as read-out magnifies the state's rounding errors "
             f"{gain:.1e} times through growth and scaling; {remedy}."
         )
-    certified = certified and grid.profile.cutoff >= profile.cutoff
+    certified = certified and resolved
     return Lift(decay, flow, grid, request.problem._layout, tol, floor, request.direct, bound, scaling, certified)
+
+
+def _grid(request: Request, flow: Flow, gain: float, for_shots: bool) -> tuple[Grid, bool]:
+    """The grid with the fewest qubits, and whether it resolves the profile as `tol` needs."""
+    options = request.options
+    if not request.direct:
+        # `gain` has all of z(0) reach the flag-0 block of the cut modes. Only about ‖u‖ does, which
+        # read-out then magnifies by `sure`. The geometric mean of the two keeps a wide margin.
+        sure = math.exp(flow.p_diamond) * max(1.0, request.preconditioned[1].spread / 10)
+        gain = math.sqrt(gain * sure)
+    if options.recovery == "point":
+        gain *= 8  # no sum damps the ripple
+    grids = []
+    for profile in designs(options.profile, max(GRID_SHARE * request.tol / gain, _ROUNDING), for_shots):
+        grid = lay_out(profile, flow.p_diamond, flow.high * flow.time, options.p_qubits, options.recovery)
+        grids.append((grid, grid.profile == profile))
+    return min(grids, key=lambda entry: (entry[0].qubits, -entry[1]))
 
 
 def _refuse_growth(request: Request, flow: Flow, decay: Decay) -> None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
+_AVERAGING = 8.0  # by how much a sum over the slice damps a ripple at the cutoff
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -40,18 +42,19 @@ class Profile:
         return math.sqrt(np.trapezoid(np.abs(self.spectrum(mu)) ** 2, mu) / math.pi)
 
 
-def design(name: str, accuracy: float, for_shots: bool) -> Profile:
-    """The profile whose band-limited form is within `accuracy` of e^−p on p ≥ 0, in L²."""
-    digits = math.log(1 / min(accuracy, 0.01))
+def designs(name: str, accuracy: float, for_shots: bool) -> list[Profile]:
+    """Profiles that recovery finds within `accuracy` of e^−p, the one with the fewest repetitions first."""
     if name == "kinked":
         # The ripple of a truncated kink falls as 1/(μ² · distance), so the slice keeps its distance.
-        return Profile(name, digits, 0.6 / math.sqrt(min(accuracy, 0.01)), 0.5)
+        accuracy = min(accuracy, 0.01)
+        return [Profile(name, -math.log(accuracy), 0.6 / math.sqrt(accuracy), 0.5)]
+    digits = -math.log(min(_AVERAGING * accuracy, 0.3))
     if name == "low-somma":
-        return Profile(name, digits + 2, 2 * (1 + digits), 0.05)
-    # Depth goes as 1/width and ‖ψ‖ about as e^(width/2). Amplified repetitions go as ‖ψ‖, shots as ‖ψ‖².
-    width = 1.5 if for_shots else 2.5
+        return [Profile(name, digits + 2, 2 * (1 + digits), 0.05)]
 
-    def excess(cutoff: float) -> float:
+    def excess(cutoff: float, width: float) -> float:
         return math.log(2 * Profile(name, width, cutoff, 0.05).norm(beyond=cutoff)) + digits
 
-    return Profile(name, width, brentq(excess, 1.0, 4 * (digits + 5) / width, rtol=1e-4), 0.05)
+    # Depth goes as 1/width and ‖ψ‖ about as e^(width/2). Amplified repetitions go as ‖ψ‖, shots as ‖ψ‖².
+    widths = (1.5,) if for_shots else (2.5, 3.0, 3.5)
+    return [Profile(name, w, brentq(excess, 0.5, 4 * (digits + 5) / w, (w,), rtol=1e-4), 0.05) for w in widths]

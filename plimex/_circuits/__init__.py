@@ -1,0 +1,1 @@
+"""From a lifted problem to gates, and from gates to PennyLane operations."""

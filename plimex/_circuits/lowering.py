@@ -1,0 +1,147 @@
+"""Multi-controlled rotations as CNOTs and one-qubit gates, with no ancillas; and what that costs."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, reduce
+from itertools import groupby
+from operator import or_
+
+import numpy as np
+
+from .expansion import walsh
+from .gates import ROTATIONS, Gate, cnot, hadamard, lowest_bit, mask_of, phase, set_bits
+
+_FEW = 4  # controls up to which a parity network beats halving
+_MAX_NETWORK = 22  # controls
+
+
+def lower(gates: Iterable[Gate]) -> list[Gate]:
+    """The same unitary, global phase included, with no controls but those of CNOTs."""
+    result: list[Gate] = []
+    for network, singles in _blocks(gates):
+        result += _network(network)
+        for gate in singles:
+            result += _halved(gate) if gate.kind in ROTATIONS and gate.mask else [gate]
+    return result
+
+
+def count_cnots(gates: Iterable[Gate]) -> int:
+    """The CNOTs in `lower(gates)`, without building the large gates."""
+    total = 0
+    for network, singles in _blocks(gates):
+        total += sum(gate.kind == "CNOT" for gate in _network(network)) + sum(map(_cost, singles))
+    return total
+
+
+def _blocks(gates: Iterable[Gate]) -> Iterator[tuple[list[Gate], list[Gate]]]:
+    """Runs of commuting rotations, split into those that share one parity network and the others."""
+
+    def family(gate: Gate) -> tuple[str, int]:
+        return gate.kind, -1 if gate.kind == "PhaseShift" else gate.target
+
+    for (kind, _), group in groupby(gates, family):
+        block = list(group)
+        if kind not in ROTATIONS or not any(gate.mask for gate in block):
+            yield [], block
+            continue
+        width = reduce(or_, map(_support, block)).bit_count()
+        if width <= _MAX_NETWORK and 2**width <= sum(map(_cost, block)):
+            yield block, []
+        else:
+            few = [gate.mask.bit_count() <= _FEW for gate in block]
+            yield (
+                [gate for gate, small in zip(block, few, strict=True) if small],
+                [gate for gate, small in zip(block, few, strict=True) if not small],
+            )
+
+
+def _support(gate: Gate) -> int:
+    """The qubits on which the gate's angle depends."""
+    return gate.mask | 1 << gate.target if gate.kind == "PhaseShift" else gate.mask
+
+
+def _cost(gate: Gate) -> int:
+    if gate.kind not in ROTATIONS:
+        return gate.kind == "CNOT"
+    controls = gate.mask.bit_count()
+    return sum(map(_rotation_cost, range(controls + 1))) if gate.kind == "PhaseShift" else _rotation_cost(controls)
+
+
+@cache
+def _rotation_cost(controls: int) -> int:
+    if controls <= _FEW:
+        return 2**controls if controls else 0
+    return 2 * _rotation_cost(controls // 2) + 2 * _rotation_cost(controls - controls // 2)
+
+
+def _halved(gate: Gate) -> list[Gate]:
+    """One rotation, by a group commutator of half turns under each half of its controls."""
+    if gate.mask.bit_count() <= _FEW:
+        return _network([gate])
+    if gate.kind == "PhaseShift":  # RZ, and the phase by which the two differ
+        top = gate.mask.bit_length() - 1
+        rest = Gate("PhaseShift", gate.angle / 2, top, gate.mask ^ 1 << top, gate.bits & ~(1 << top))
+        flip = [] if gate.bits >> top & 1 else [Gate("RY", math.pi, top)]
+        back = [turn._replace(angle=-math.pi) for turn in flip]
+        return _halved(gate._replace(kind="RZ")) + flip + _halved(rest) + back
+    controls = set_bits(gate.mask)
+    halves = [mask_of(controls[: len(controls) // 2]), mask_of(controls[len(controls) // 2 :])]
+    axis, result = "RZ" if gate.kind == "RY" else "RY", []
+    for k, (turn, sign) in enumerate([(1, 1), (1, -1), (-1, 1), (-1, -1)]):
+        half = halves[k % 2]
+        result.append(Gate(gate.kind, sign * gate.angle / 4, gate.target))
+        result += _halved(Gate(axis, turn * math.pi, gate.target, half, gate.bits & half))
+    return result
+
+
+def _network(block: Sequence[Gate]) -> list[Gate]:
+    """Commuting rotations as one rotation for each parity of the controls, in Gray-code order."""
+    if not block:
+        return []
+    kind, target, angles = block[0].kind, block[0].target, _spectrum(block)
+    if kind == "RX":
+        return [hadamard(target), *_walk("RZ", target, angles), hadamard(target)]
+    if kind != "PhaseShift":
+        return _walk(kind, target, angles)
+    result = phase(angles.pop(0), spare=target) if 0 in angles else []
+    by_target: dict[int, dict[int, float]] = defaultdict(dict)
+    for parity, angle in angles.items():
+        by_target[lowest_bit(parity)][parity & parity - 1] = -2 * angle
+    return result + [gate for bit, part in by_target.items() for gate in _walk("RZ", bit, part)]
+
+
+def _spectrum(block: Sequence[Gate]) -> dict[int, float]:
+    """The block's total angle as a sum over parities of qubits."""
+    by_support: dict[int, list[Gate]] = defaultdict(list)
+    for gate in block:
+        by_support[_support(gate)].append(gate)
+    angles: dict[int, float] = defaultdict(float)
+    for support, group in by_support.items():
+        qubits, parities = set_bits(support), [0]
+        table = np.zeros(2 ** len(qubits))
+        for gate in group:
+            bits = gate.bits | support & ~gate.mask
+            table[mask_of(k for k, bit in enumerate(qubits) if bits >> bit & 1)] += gate.angle
+        for bit in qubits:
+            parities += [parity | 1 << bit for parity in parities]
+        for parity, angle in zip(parities, walsh(table).tolist(), strict=True):
+            angles[parity] += angle
+    noise = 1e-15 * max(abs(gate.angle) for gate in block)
+    return {parity: angle for parity, angle in angles.items() if abs(angle) > noise}
+
+
+def _walk(kind: str, target: int, angles: dict[int, float]) -> list[Gate]:
+    result, current = [], 0
+    for parity in sorted(angles, key=_gray_rank):
+        result += [cnot(bit, target) for bit in set_bits(parity ^ current)]
+        result.append(Gate(kind, angles[parity], target))
+        current = parity
+    return result + [cnot(bit, target) for bit in set_bits(current)]
+
+
+def _gray_rank(code: int) -> int:
+    shift = 1
+    while code >> shift:
+        code, shift = code ^ code >> shift, 2 * shift
+    return code

@@ -1,0 +1,202 @@
+"""Parts as PennyLane operations."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices.qubit.apply_operation import apply_operation
+from pennylane.operation import Operation, Operator
+from pennylane.ops.op_math import ControlledOp
+
+from . import pauli
+from .gates import Gate, Run, mask_of, set_bits
+from .lowering import lower
+from .parts import Chain, Exact, Fourier, Part
+from .pieces import pieces_of
+
+WireOf = Mapping[int, Hashable] | Sequence[Hashable]  # the wire of each bit
+
+BASIC_GATES = ("RX", "RY", "RZ", "PhaseShift", "Hadamard", "CNOT")
+
+
+class Stage(Operation):
+    """A part of a plimex circuit on `wires`. It draws as one box, and decomposes into the next level."""
+
+    num_params = 0
+    grad_method = None
+    resource_keys = {"part"}  # noqa: RUF012
+
+    def __init__(self, part: Part, wires: Sequence[Hashable]) -> None:
+        self._hyperparameters = {"part": part}
+        super().__init__(wires=wires)
+
+    @property
+    def part(self) -> Part:
+        return self.hyperparameters["part"]
+
+    @property
+    def resource_params(self) -> dict[str, Part]:
+        return {"part": self.part}
+
+    def __repr__(self) -> str:
+        return f"{self.part.label}(wires={self.wires.tolist()})"
+
+    def label(self, decimals: int | None = None, base_label: str | None = None, cache: Any = None) -> str:
+        return base_label or self.part.label
+
+    def adjoint(self) -> "Stage":
+        return Stage(self.part.inverse(), self.wires)
+
+    @staticmethod
+    def compute_decomposition(wires: Sequence[Hashable], part: Part) -> list[Operator]:
+        with qml.QueuingManager.stop_recording():
+            operations = _operations(part, dict(zip(part.bits, wires, strict=True)))
+        return _queued(operations)
+
+
+class MultiControlled(ControlledOp):
+    """A rotation under controls. Lightning runs it as it is; elsewhere it lowers with no work wires."""
+
+    has_decomposition = True
+
+    def gate(self) -> tuple[Gate, list[Hashable]]:
+        """The gate, and the wire of each of its bits."""
+        bits = mask_of(k + 1 for k, value in enumerate(self.control_values) if value)
+        gate = Gate(self.base.name, self.data[0], 0, (2 << len(self.control_wires)) - 2, bits)
+        return gate, [*self.base.wires, *self.control_wires]
+
+    def decomposition(self) -> list[Operator]:
+        gate, wires = self.gate()
+        with qml.QueuingManager.stop_recording():
+            operations = [operation(basic, wires) for basic in lower([gate._replace(angle=float(gate.angle))])]
+        return _queued(operations)
+
+
+def operation(gate: Gate, wire_of: WireOf) -> Operator:
+    target, controls = wire_of[gate.target], set_bits(gate.mask)
+    if gate.kind == "CNOT":
+        return qml.CNOT([wire_of[controls[0]], target])
+    if gate.kind == "Hadamard":
+        return qml.Hadamard(target)
+    base = getattr(qml, gate.kind)(gate.angle, target)
+    if not controls:
+        return base
+    return MultiControlled(base, [wire_of[bit] for bit in controls], [gate.bits >> bit & 1 for bit in controls])
+
+
+def unrolled(runs: Iterable[Run], wire_of: WireOf, lowered: bool = False) -> list[Operator]:
+    """Operations for `runs`. A gate that recurs is built once."""
+    built: dict[Gate, Operator] = {}
+    sequences: dict[int, tuple[Sequence[Gate], list[Operator]]] = {}
+    result: list[Operator] = []
+    with qml.QueuingManager.stop_recording():
+        for sequence, repeats in runs:
+            if id(sequence) not in sequences:
+                basic = lower(sequence) if lowered else sequence
+                built.update({gate: operation(gate, wire_of) for gate in set(basic) - built.keys()})
+                sequences[id(sequence)] = sequence, [built[gate] for gate in basic]
+            result += sequences[id(sequence)][1] * repeats
+    return result
+
+
+def rotate(state: np.ndarray, kind: str, angle: float, target: int, controls: Iterable[tuple[int, int]]) -> None:
+    """Apply a gate in place to the axis `target`, where the axes in `controls` have their values."""
+    where: list[int | slice] = [slice(None)] * state.ndim
+    for axis, value in controls:
+        where[axis] = value
+    zero, one = (state[(*where[:target], slice(side, side + 1), *where[target + 1 :])] for side in (0, 1))
+    if kind == "PhaseShift":
+        one *= np.exp(1j * angle)
+    elif kind == "RZ":
+        zero *= np.exp(-0.5j * angle)
+        one *= np.exp(0.5j * angle)
+    elif kind == "CNOT":
+        zero[...], one[...] = one, zero.copy()
+    elif kind == "Hadamard":
+        zero[...], one[...] = (zero + one) * 0.5**0.5, (zero - one) * 0.5**0.5
+    else:
+        cos, sin = np.cos(angle / 2), np.sin(angle / 2)
+        up, down = (-1j * sin, -1j * sin) if kind == "RX" else (-sin, sin)
+        zero[...], one[...] = cos * zero + up * one, down * zero + cos * one
+
+
+@apply_operation.register(MultiControlled)
+def _on_default_qubit(op: MultiControlled, state: Any, is_state_batched: bool = False, **others: Any) -> Any:
+    """Touch only the amplitudes that the controls select, not a matrix over all the gate's wires."""
+    if type(state) is not np.ndarray or qml.math.get_interface(*op.data) != "numpy":
+        return apply_operation.dispatch(Operator)(op, state, is_state_batched, **others)
+    state, shift = state.astype(complex, order="K"), int(is_state_batched)
+    controls = [(wire + shift, int(value)) for wire, value in zip(op.control_wires, op.control_values, strict=True)]
+    rotate(state, op.base.name, op.data[0], op.base.wires[0] + shift, controls)
+    return state
+
+
+@singledispatch
+def _operations(part: Part, wire_of: Mapping[int, Hashable]) -> list[Operator]:
+    return unrolled(part.runs, wire_of)
+
+
+@_operations.register
+def _chain(part: Chain, wire_of: Mapping[int, Hashable]) -> list[Operator]:
+    return [Stage(inner, [wire_of[bit] for bit in inner.bits]) for inner in part.parts]
+
+
+@_operations.register
+def _fourier(part: Fourier, wire_of: Mapping[int, Hashable]) -> list[Operator]:
+    transform = qml.QFT([wire_of[bit] for bit in part.bits])
+    return [qml.adjoint(transform) if part.adjoint else transform]
+
+
+@_operations.register
+def _exact(part: Exact, wire_of: Mapping[int, Hashable]) -> list[Operator]:
+    words = pauli.words_of(part.generator, pieces_of(part.generator))
+    return [qml.evolve(pauli.hamiltonian(words, [wire_of[bit] for bit in part.bits]), part.time)]
+
+
+@_operations.register
+def _pauli(part: pauli.PauliProduct, wire_of: Mapping[int, Hashable]) -> list[Operator]:
+    wires, result = [wire_of[bit] for bit in part.bits], unrolled([(part.global_phase, 1)], wire_of)
+    if not part.words:
+        return result
+    orders = [pauli.hamiltonian(part.words[::way], wires) for way in (1, -1)[: part.order]]
+    for passes, count in part.passes():
+        if part.order == 1:
+            result.append(qml.ApproxTimeEvolution(orders[0], passes[0][0] * count, count))
+        else:
+            result += [qml.ApproxTimeEvolution(orders[backwards], time, 1) for time, backwards in passes] * count
+    return result
+
+
+def _queued(operations: list[Operator]) -> list[Operator]:
+    if qml.QueuingManager.recording():
+        for op in operations:
+            qml.apply(op)
+    return operations
+
+
+def _stage_resources(part: Part) -> dict[Any, int]:
+    with qml.QueuingManager.stop_recording():
+        operations = Stage.compute_decomposition(range(len(part.bits)), part)
+    distinct, counts = {id(op): op for op in operations}, Counter[Any]()
+    for key, count in Counter(map(id, operations)).items():
+        counts[qml.resource_rep(type(distinct[key]), **distinct[key].resource_params)] += count
+    return dict(counts)
+
+
+@qml.register_resources(_stage_resources)
+def _stage_rule(wires: Sequence[Hashable], part: Part) -> None:
+    Stage.compute_decomposition(wires, part)
+
+
+@qml.register_resources(lambda **_: {getattr(qml, name): 1 for name in BASIC_GATES[1:]}, exact=False)
+def _lowering_rule(*_: Any, base: Operator, control_wires: Any, control_values: Any, **__: Any) -> None:
+    with qml.QueuingManager.stop_recording():
+        gate = MultiControlled(base, control_wires, control_values)
+    gate.decomposition()
+
+
+qml.add_decomps(Stage, _stage_rule)
+qml.add_decomps(MultiControlled, _lowering_rule)

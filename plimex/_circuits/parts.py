@@ -1,0 +1,158 @@
+"""Stretches of a circuit, kept whole so that each device can run them in its own best way."""
+
+import math
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+from .._errors import InputError
+from .._lift.generator import Generator
+from . import gates
+from .gates import Gate, Run
+from .lowering import count_cnots
+
+
+class Tally(dict[tuple[str, int] | str, int]):
+    """Numbers of "gates", of "cnots" after lowering, and of rotations by (kind, controls)."""
+
+    def add(self, other: "Tally", times: int = 1) -> None:
+        for key, count in other.items():
+            self[key] = self.get(key, 0) + times * count
+
+    @classmethod
+    def of(cls, sequence: Sequence[Gate]) -> "Tally":
+        tally = cls(gates=len(sequence), cnots=count_cnots(sequence))
+        for gate in sequence:
+            if gate.kind in gates.ROTATIONS:
+                key = (gate.kind, gate.mask.bit_count())
+                tally[key] = tally.get(key, 0) + 1
+        return tally
+
+    @classmethod
+    def over(cls, runs: Iterable[Run]) -> "Tally":
+        total, seen = cls(gates=0, cnots=0), {}
+        for sequence, repeats in runs:
+            if id(sequence) not in seen:
+                seen[id(sequence)] = (sequence, cls.of(sequence))
+            total.add(seen[id(sequence)][1], repeats)
+        return total
+
+
+class Part(ABC):
+    """A unitary on the qubits `bits`, which are listed in the order of their wires.
+
+    Copies of a part are equal to it; parts built apart are not compared by their content.
+    """
+
+    def __init__(self, label: str, bits: Iterable[int]) -> None:
+        self.label, self.bits, self._token = label, tuple(bits), uuid.uuid4().hex
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Part) and self._token == other._token
+
+    def __hash__(self) -> int:
+        return hash(self._token)
+
+    def __repr__(self) -> str:
+        return f"{self.label}<{self._token[:12]}>"
+
+    @property
+    @abstractmethod
+    def runs(self) -> Sequence[Run]:
+        """The gates, in order."""
+
+    @cached_property
+    def tally(self) -> Tally:
+        return Tally.over(self.runs)
+
+    def inverse(self) -> "Part":
+        undone = {id(sequence): sequence for sequence, _ in self.runs}
+        undone = {key: gates.inverse(sequence) for key, sequence in undone.items()}
+        runs = [(undone[id(sequence)], repeats) for sequence, repeats in reversed(self.runs)]
+        return Gates(f"{self.label}†", self.bits, runs)
+
+
+def register(start: int, count: int) -> tuple[int, ...]:
+    """The bits of `count` qubits from bit `start` up, most significant first."""
+    return tuple(reversed(range(start, start + count)))
+
+
+class Gates(Part):
+    """Plain gates."""
+
+    def __init__(self, label: str, bits: Iterable[int], runs: Sequence[Run]) -> None:
+        super().__init__(label, bits)
+        self._runs = runs
+
+    @property
+    def runs(self) -> Sequence[Run]:
+        return self._runs
+
+
+class Chain(Part):
+    """Other parts, one after another."""
+
+    def __init__(self, label: str, parts: Sequence[Part], bits: Iterable[int] | None = None) -> None:
+        """Without `bits`, the qubits are those of the widest part, then any others."""
+        everywhere = [*max(parts, key=lambda part: len(part.bits)).bits, *(b for p in parts for b in p.bits)]
+        super().__init__(label, dict.fromkeys(everywhere) if bits is None else bits)
+        self.parts = tuple(parts)
+
+    @property
+    def runs(self) -> Sequence[Run]:
+        return [run for part in self.parts for run in part.runs]
+
+    @cached_property
+    def tally(self) -> Tally:
+        total = Tally()
+        for part in self.parts:
+            total.add(part.tally)
+        return total
+
+    def inverse(self) -> "Chain":
+        undone = {part: part.inverse() for part in set(self.parts)}
+        return Chain(f"{self.label}†", [undone[part] for part in reversed(self.parts)], self.bits)
+
+
+class Fourier(Part):
+    """`qml.QFT`, or its adjoint."""
+
+    def __init__(self, bits: Iterable[int], adjoint: bool = False) -> None:
+        super().__init__("QFT†" if adjoint else "QFT", bits)
+        self.adjoint = adjoint
+
+    @cached_property
+    def runs(self) -> Sequence[Run]:
+        sequence = []
+        for k, bit in enumerate(self.bits):
+            sequence.append(gates.hadamard(bit))
+            for distance, other in enumerate(self.bits[k + 1 :], 1):
+                sequence.append(Gate("PhaseShift", math.pi / 2**distance, bit, 1 << other, 1 << other))
+        for a, b in zip(self.bits[: len(self.bits) // 2], reversed(self.bits), strict=False):
+            sequence += [gates.cnot(a, b), gates.cnot(b, a), gates.cnot(a, b)]
+        return [(gates.inverse(sequence) if self.adjoint else sequence, 1)]
+
+    @cached_property
+    def tally(self) -> Tally:
+        tally = Tally.over(self.runs)
+        tally["gates"] -= 2 * (len(self.bits) // 2)  # a device runs each swap as one gate
+        return tally
+
+    def inverse(self) -> "Fourier":
+        return Fourier(self.bits, not self.adjoint)
+
+
+class Exact(Part):
+    """exp(−i·H_schr·time) itself, which only a simulator can apply."""
+
+    def __init__(self, generator: Generator, time: float) -> None:
+        super().__init__("Evolve", register(0, generator.qubits))
+        self.generator, self.time = generator, time
+
+    @property
+    def runs(self) -> Sequence[Run]:
+        raise InputError("evolution='exact' is not made of gates; use 'structured', 'pauli' or 'qsp'.")
+
+    def inverse(self) -> "Exact":
+        return Exact(self.generator, -self.time)

@@ -1,0 +1,114 @@
+"""H_schr as Pauli words: the `qml.Hamiltonian`, and the product formula over it."""
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import pennylane as qml
+
+from .. import _memory
+from .._lift.generator import Generator
+from . import gates
+from .gates import Gate, Run
+from .parts import Tally
+from .pieces import Piece, gathered
+from .product import Product, sweeps
+
+Word = tuple[int, int, float]  # an X mask, a Z mask and a coefficient; Y is both
+Group = tuple[int, np.ndarray, np.ndarray]  # words with one X mask
+
+_BYTES_PER_WORD = 12_000  # as PennyLane holds them
+
+
+def mode_words(generator: Generator) -> list[tuple[int, float]]:
+    """D_μ as Z masks and coefficients, from (1 − Z)/2 for each mode qubit."""
+    words = [(0, generator.offset + sum(generator.weights) / 2)]
+    words += [(1 << generator.qubits - 1 - k, -weight / 2) for k, weight in enumerate(generator.weights)]
+    return [word for word in words if word[1]]
+
+
+def word_groups(generator: Generator, pieces: Sequence[Piece]) -> Iterator[Group]:
+    """Every word of H_schr once, in groups that commute."""
+    for group in gathered(pieces):
+        masks, coefficients = [np.zeros(0, int)], [np.zeros(0)]
+        for piece in group:
+            z, values = piece.words()
+            for mask, factor in mode_words(generator) if piece.modal else [(0, 1.0)]:
+                masks.append(z | mask)
+                coefficients.append(factor * values)
+        z, where = np.unique(np.concatenate(masks), return_inverse=True)
+        yield group[0].x, z, np.bincount(where, np.concatenate(coefficients))
+
+
+def words_of(generator: Generator, pieces: Sequence[Piece]) -> list[Word]:
+    words: list[Word] = []
+    for x, z, coefficients in word_groups(generator, pieces):
+        count = len(words) + len(z)
+        what = f"A qml.Hamiltonian of {count:,} or more Pauli words"
+        _memory.require(_BYTES_PER_WORD * count, what, "use plan.evolve('exact') or plan.evolve('structured')")
+        words += zip([x] * len(z), z.tolist(), coefficients.tolist(), strict=True)
+    return words
+
+
+def hamiltonian(words: Sequence[Word], wires: Sequence[Hashable]) -> qml.Hamiltonian:
+    """The sum of `words`, in their order, with real coefficients."""
+    sentence = qml.pauli.PauliSentence()
+    for x, z, coefficient in words:
+        letters = {wires[-1 - b]: "IXZY"[(x >> b & 1) + 2 * (z >> b & 1)] for b in gates.set_bits(x | z)[::-1]}
+        sentence[qml.pauli.PauliWord(letters)] = coefficient
+    with qml.QueuingManager.stop_recording():
+        operators = [word.operation(wire_order=wires) for word in sentence]
+        return qml.Hamiltonian(list(sentence.values()), operators, _pauli_rep=sentence)
+
+
+class PauliProduct(Product):
+    """One `qml.ApproxTimeEvolution` for each pass over the words."""
+
+    @cached_property
+    def words(self) -> list[Word]:
+        """All words but the identity."""
+        return [word for word in words_of(self.generator, self.pieces) if word[0] | word[1]]
+
+    @cached_property
+    def global_phase(self) -> list[Gate]:
+        """The part of the identity word, which `qml.ApproxTimeEvolution` drops."""
+        diagonal = word_groups(self.generator, [piece for piece in self.pieces if not piece.x])
+        identity = sum(coefficients[z == 0].sum() for _, z, coefficients in diagonal)
+        return gates.phase(-float(identity) * sum(dt * count for dt, count in self.schedule))
+
+    def passes(self) -> Iterator[tuple[list[tuple[float, bool]], int]]:
+        """For each stage of the schedule, the time and direction of a step's passes, and the steps."""
+        for dt, count in self.schedule:
+            yield [(share * dt, backwards) for share, backwards in sweeps(self.order)], count
+
+    @cached_property
+    def runs(self) -> Sequence[Run]:
+        words = self.words
+        runs: list[Run] = [(self.global_phase, 1)]
+        for passes, count in self.passes():
+            turns = [(x, z, 2 * time * c) for time, back in passes for x, z, c in words[:: -1 if back else 1]]
+            runs.append(([gate for turn in turns for gate in _rotation(*turn)], count))
+        return runs
+
+    @cached_property
+    def tally(self) -> Tally:
+        """Counted from the words' weights, without listing the words."""
+        one_pass = Tally({"gates": 0, "cnots": 0, ("RZ", 0): 0})
+        for x, z, _ in word_groups(self.generator, self.pieces):
+            weights = np.bitwise_count(z[z | x != 0] | x).astype(int)
+            one_pass["cnots"] += 2 * int((weights - 1).sum())
+            one_pass["RZ", 0] += len(weights)
+            # Lightning runs a word on one or two qubits as a MultiRZ between changes of basis.
+            one_pass["gates"] += len(weights) + 2 * x.bit_count() * int((weights <= 2).sum())
+        total = Tally.of(self.global_phase)
+        total.add(one_pass, len(sweeps(self.order)) * sum(count for _, count in self.schedule))
+        return total
+
+
+def _rotation(x: int, z: int, angle: float) -> list[Gate]:
+    """exp(−i·angle/2 · word)."""
+    target, *others = gates.set_bits(x | z)
+    basis = [Gate("RX", math.pi / 2, b) if z >> b & 1 else gates.hadamard(b) for b in gates.set_bits(x)]
+    before = basis + [gates.cnot(bit, target) for bit in others]
+    return [*before, Gate("RZ", angle, target), *gates.inverse(before)]

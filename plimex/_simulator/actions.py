@@ -1,0 +1,70 @@
+"""What the parts of a plimex circuit do to a state vector, by the quickest exact means."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import singledispatch
+
+import numpy as np
+import scipy.fft
+
+from .. import _progress
+from .._circuits.gates import set_bits
+from .._circuits.operations import rotate
+from .._circuits.parts import Chain, Exact, Fourier, Part
+from .._circuits.prepare import Amplitudes, Preparation
+from .chebyshev import propagate
+
+AxisOf = Mapping[int, int]  # the state's axis for each bit
+
+
+def on_axes(state: np.ndarray, axes: Sequence[int], action: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Apply `action` to the state as a matrix whose rows run over `axes`."""
+    moved = np.moveaxis(state, axes, range(len(axes)))
+    return np.moveaxis(action(moved.reshape(2 ** len(axes), -1)).reshape(moved.shape), range(len(axes)), axes)
+
+
+@singledispatch
+def act(part: Part, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
+    """The state after `part`. The argument may be overwritten."""
+    with _progress.bar(sum(len(gates) * repeats for gates, repeats in part.runs), part.label) as bar:
+        for gates, repeats in part.runs:
+            controls = [[(axis_of[bit], gate.bits >> bit & 1) for bit in set_bits(gate.mask)] for gate in gates]
+            for _ in range(repeats):
+                for gate, where in zip(gates, controls, strict=True):
+                    rotate(state, gate.kind, gate.angle, axis_of[gate.target], where)
+                bar.update(len(gates))
+    return state
+
+
+@act.register
+def _chain(part: Chain, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
+    for inner in part.parts:
+        state = act(inner, state, axis_of)
+    return state
+
+
+@act.register(Amplitudes)
+@act.register(Preparation)
+def _load(part: Amplitudes | Preparation, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
+    """On |0…0⟩ the result is known, with its exact zeros and symmetries, from which the kernel gains."""
+    axes = [axis_of[bit] for bit in part.bits]
+    blank = state[tuple(0 if axis in axes else slice(None) for axis in range(state.ndim))]
+    if np.count_nonzero(blank) < np.count_nonzero(state):
+        return act.dispatch(Chain if isinstance(part, Chain) else Part)(part, state, axis_of)
+    return on_axes(state, axes, lambda rows: np.outer(part.vector(), rows[0]))
+
+
+@act.register
+def _fourier(part: Fourier, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
+    transform = scipy.fft.fft if part.adjoint else scipy.fft.ifft
+    axes = [axis_of[bit] for bit in part.bits]
+    return on_axes(state, axes, lambda rows: transform(rows, axis=0, norm="ortho", overwrite_x=True))
+
+
+@act.register
+def _exact(part: Exact, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
+    def evolve(columns: np.ndarray) -> np.ndarray:
+        shape = (-1, part.generator.A.shape[0])
+        evolved = [propagate(part.generator, part.time, column.reshape(shape)).ravel() for column in columns.T]
+        return evolved[0] if len(evolved) == 1 else np.transpose(evolved)
+
+    return on_axes(state, [axis_of[bit] for bit in part.bits], evolve)
