@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from . import analysis, examples
     from ._circuits.resources import Resources
+    from ._classical import solve_classical
     from ._errors import PlimexError, PlimexWarning
     from ._files.problem import read_problem
     from ._gradients import parametrize
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from ._readout.quantities import Estimate
     from ._schemes.tableaus import Scheme
     from ._solution import Solution, load
-    from ._solve import schrodingerize, solve, solve_classical
+    from ._solve import schrodingerize, solve
 
 __version__ = "0.1.0"
 
@@ -56,6 +57,7 @@ __all__ = [
 
 _HOMES = {
     "._circuits.resources": ("Resources",),
+    "._classical": ("solve_classical",),
     "._errors": ("PlimexError", "PlimexWarning"),
     "._files.problem": ("read_problem",),
     "._gradients": ("parametrize",),
@@ -67,7 +69,7 @@ _HOMES = {
     "._readout.quantities": ("Estimate",),
     "._schemes.tableaus": ("Scheme",),
     "._solution": ("Solution", "load"),
-    "._solve": ("schrodingerize", "solve", "solve_classical"),
+    "._solve": ("schrodingerize", "solve"),
 }
 
 

@@ -4,8 +4,8 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Callable, Collection, Hashable
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -27,11 +27,17 @@ def suggestion(value: Any, allowed: Collection[str]) -> str:
     return f" (did you mean {close[0]!r}?)" if close else ""
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name}={reprlib.repr(value)} is not valid; pass true or false, not in quotes.")
+    return bool(value)
+
+
 def real(name: str, value: Any) -> float:
     """A finite real number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1.7e308:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -1.7e308 < cast(float, value) < 1.7e308:
         raise InputError(f"{name}={reprlib.repr(value)} is not a finite real number; pass one.")
     return float(value)
 
@@ -93,10 +99,19 @@ def square(name: str, value: Any, size: int) -> sp.coo_array:
         if size == 1 and matrix.size == 1:
             matrix = matrix.reshape(1, 1)
     if matrix.shape != (size, size):
-        raise InputError(
-            f"{name} has shape {matrix.shape}, but y0 has {size} entries; pass a {size} × {size} matrix."
-        )
+        raise InputError(f"{name} has shape {matrix.shape}, but y0 has {size} entries; pass a {size} × {size} matrix.")
     return sp.coo_array(matrix)
+
+
+def wires(given: Any, count: int) -> list[Hashable]:
+    """`count` distinct labels; None is 0, 1, …"""
+    try:
+        labels = list(range(count) if given is None else given.tolist() if hasattr(given, "tolist") else given)
+        if len(labels) == len(set(labels)) == count:
+            return labels
+    except TypeError:
+        pass
+    raise InputError(f"wires={reprlib.repr(given)} does not fit; pass {count} distinct labels.")
 
 
 def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:

@@ -17,7 +17,7 @@ class Options:
     Attributes:
         profile: the initial wave in p: "smooth", "kinked" (the paper's e^−|p|) or "low-somma".
         embedding: how the source enters: "state" (F in the flag-1 block), "ones" or "chi" (F in the
-            Hamiltonian). The default is "state", and "ones" with shots.
+            Hamiltonian). The default is "state"; with shots, "ones" where that needs fewer.
         K: the factor that divides the source's coupling and multiplies the flag-1 block.
         t_evol: the length of the Richardson flow.
         bound: the bound that gives T_evol: "nilpotent", "weighted", "lognorm" or "weyl".
@@ -61,8 +61,7 @@ class Options:
         if self.max_work != math.inf:
             _checks.positive("max_work", self.max_work)
         for name in ("by_mode", "amplify"):
-            if not isinstance(getattr(self, name), bool):
-                raise InputError(f"{name}={getattr(self, name)!r} is not valid; pass True or False.")
+            _checks.flag(name, getattr(self, name))
         if not isinstance(self.counts_file, str | os.PathLike | None):
             raise InputError(f"counts_file={self.counts_file!r} is not a path; pass one, such as 'counts.json'.")
         if self.by_mode and self.amplify:

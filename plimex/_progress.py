@@ -1,13 +1,16 @@
 """A progress bar that shows only on long runs, and only to a person."""
 
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 _DELAY_SECONDS = 2.0
 
 
-def bar(total: float, description: str) -> Any:
+def bar(total: float | None, description: str) -> Any:
     """A tqdm bar on standard error. It stays hidden outside a terminal or a notebook."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # without ipywidgets, tqdm announces its text fallback
@@ -19,6 +22,26 @@ def bar(total: float, description: str) -> Any:
         desc=description,
         delay=_DELAY_SECONDS,
         leave=False,
-        disable=not watched,
-        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
+        disable=not watched or threading.current_thread() is not threading.main_thread(),
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}" if total else "{desc}: {elapsed}",
+        miniters=0,
     )
+
+
+@contextmanager
+def clock(description: str) -> Iterator[None]:
+    """The time spent so far, for a device that reports no progress of its own."""
+    done = threading.Event()
+    with bar(None, description) as shown:
+
+        def tick() -> None:
+            while not shown.disable and not done.wait(0.5):
+                shown.update(0)
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield
+        finally:
+            done.set()
+            ticker.join()

@@ -15,9 +15,7 @@ def heat_1d(eps: float = 1.0) -> _Heat:
 
 def heat_2d(eps: float = 1.0) -> _Heat:
     """`heat_1d` on a square of 7 × 7 points."""
-    return _Heat(
-        7, a=lambda t: 100 / (1 + t), u0=1.0, t_end=0.1, dim=2, eps=eps, boundary=lambda t, x, y: 1 - x
-    )
+    return _Heat(7, a=lambda t: 100 / (1 + t), u0=1.0, t_end=0.1, dim=2, eps=eps, boundary=lambda t, x, y: 1 - x)
 
 
 def telegraph(eps: float = 1e-6) -> _Telegraph:

@@ -41,6 +41,11 @@ class Evolution:
     def steps(self) -> int:
         return sum(count for _, count in self.schedule)
 
+    @property
+    def finest(self) -> float:
+        """The shortest step."""
+        return min(dt for dt, _ in self.schedule)
+
     def __str__(self) -> str:
         return f"{self.name}, {self.steps:,} steps of order {self.order}" if self.schedule else self.name
 
@@ -68,21 +73,21 @@ class Evolution:
         return replace(self, generator=wider, pieces=[piece.under_control() for piece in self.pieces])
 
 
-def design(lift: Lift, choice: str | Trotter, smooth: bool = False) -> Evolution:
-    """The evolution that meets the lift's `tol`. If `smooth`, no small term is dropped."""
+def design(lift: Lift, choice: str | Trotter) -> Evolution:
+    """The evolution that meets the lift's `tol`. With the steps given, no small term is dropped."""
     if choice == "exact":
         return Evolution("exact", lift.generator, lift.flow.time)
     if not isinstance(choice, Trotter):
         loss = _QSP_LOSS * lift.tol
         accuracy = max(_QSP_SHARE * lift.tol / lift.sensitivity, 1e-15)
-        return Evolution("qsp", lift.generator, lift.flow.time, _pieces(lift, smooth), accuracy=accuracy, loss=loss)
+        return Evolution("qsp", lift.generator, lift.flow.time, _pieces(lift), accuracy=accuracy, loss=loss)
     frame: Sequence[Gate] = ()
     if choice.gates == "pauli":
         pieces = [piece for group in gathered(pieces_of(lift.generator)) for piece in group]
     else:
         if flow := sine.diagonalised(lift):
             lift, frame = replace(lift, flow=flow), sine.transform_gates(lift)
-        pieces = _pieces(lift, smooth or choice.steps is not None)
+        pieces = _pieces(lift) if choice.steps is None else pieces_of(lift.generator)
     if choice.steps is None:
         order, schedule = _cheapest(StepRule(lift, pieces), choice.order)
     else:
@@ -96,11 +101,9 @@ def _cheapest(rule: StepRule, order: int | None) -> tuple[int, Schedule]:
     return min(schedules, key=lambda s: (len(sweeps(s[0])) + s[0] / 4) * sum(count for _, count in s[1]))
 
 
-def _pieces(lift: Lift, whole: bool) -> list[Piece]:
+def _pieces(lift: Lift) -> list[Piece]:
     """The pieces, with room to drop terms. The source's coupling keeps all, as the large anchor multiplies it."""
     pieces = pieces_of(lift.generator)
-    if whole:
-        return pieces
     memory = min(lift.flow.time, lift.system.steps / lift.decay.p) if lift.decay.p > 0 else lift.flow.time
     tolerance = _ENTRY_SHARE * lift.tol / memory / max(1.0, lift.decay.spread / 10)
     return [piece if piece.x & lift.block else replace(piece, tolerance=tolerance) for piece in pieces]

@@ -45,7 +45,9 @@ def walsh(values: np.ndarray) -> np.ndarray:
     return result / len(values)
 
 
-def _split(index: np.ndarray, values: np.ndarray, order: Sequence[int], negative: bool, free: bool, noise: float) -> Terms:
+def _split(
+    index: np.ndarray, values: np.ndarray, order: Sequence[int], negative: bool, free: bool, noise: float
+) -> Terms:
     """Split on one bit x at a time, as x̄·f0 + x·f1, f0 + x·(f1 − f0) or, if `negative`, f1 + x̄·(f0 − f1).
 
     Entries with equal controls so far form a branch, and each branch takes the form with the fewest

@@ -83,10 +83,7 @@ def inverse(gates: Sequence[Gate]) -> list[Gate]:
 
 def controlled(gates: Iterable[Gate], mask: int, bits: int) -> list[Gate]:
     """`gates` under further controls. Their CNOTs and Hadamards must cancel once the rotations are gone."""
-    return [
-        Gate(g.kind, g.angle, g.target, g.mask | mask, g.bits | bits) if g.kind in ROTATIONS else g
-        for g in gates
-    ]
+    return [Gate(g.kind, g.angle, g.target, g.mask | mask, g.bits | bits) if g.kind in ROTATIONS else g for g in gates]
 
 
 def shifted(gates: Iterable[Gate], by: int) -> list[Gate]:

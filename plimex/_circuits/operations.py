@@ -11,6 +11,7 @@ from pennylane.devices.qubit.apply_operation import apply_operation
 from pennylane.operation import Operation, Operator
 from pennylane.ops.op_math import ControlledOp
 
+from .. import _checks
 from . import pauli
 from .gates import Gate, Run, mask_of, set_bits
 from .lowering import lower
@@ -55,6 +56,11 @@ class Stage(Operation):
         with qml.QueuingManager.stop_recording():
             operations = _operations(part, dict(zip(part.bits, wires, strict=True)))
         return _queued(operations)
+
+
+def placed(part: Part, wires: Iterable[Hashable] | None) -> Stage:
+    """`part` on a user's `wires`, or on 0, 1, …"""
+    return Stage(part, _checks.wires(wires, len(part.bits)))
 
 
 class MultiControlled(ControlledOp):

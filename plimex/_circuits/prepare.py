@@ -14,13 +14,13 @@ from .parts import Chain, Fourier, Part, Tally, register
 _LARGEST_COUNTED_WAVE = 12  # qubits; beyond, the wave's gates are counted as those of a general real state
 
 
-def loading(vector: np.ndarray) -> list[Gate]:
-    """Gates that take |0…0⟩ to `vector` / ‖vector‖, global phase included.
+def loading(vector: np.ndarray, under: int = 0, at: int = 0) -> list[Gate]:
+    """Gates that take |0…0⟩ to `vector` / ‖vector‖, phase included, where the bits `under` equal `at`.
 
     Each qubit is rotated by an angle that depends on those above it. Where these carry no amplitude
     the angle is free, so sparse and smooth vectors take few gates.
     """
-    qubits, result = len(vector).bit_length() - 1, []
+    qubits, result = len(vector).bit_length() - 1, list[Gate]()
     sizes = np.abs(vector) if np.iscomplexobj(vector) else vector
     for target in range(qubits):
         pairs = sizes.reshape(-1, 2)
@@ -28,11 +28,11 @@ def loading(vector: np.ndarray) -> list[Gate]:
         where = np.flatnonzero(sizes)
         angles = 2 * np.arctan2(pairs[where, 1], pairs[where, 0])
         terms = expand(where << target + 1, angles, range(target + 1, qubits), free=True)
-        result = [Gate("RY", angle, target, mask, bits) for mask, bits, angle in terms.items()] + result
+        result = [Gate("RY", angle, target, mask | under, bits | at) for mask, bits, angle in terms.items()] + result
     if np.iscomplexobj(vector) or not qubits:
         where = np.flatnonzero(vector)
         for mask, bits, angle in expand(where, np.angle(vector[where]), range(qubits), free=True).items():
-            result += gates.phase(angle, mask, bits)
+            result += gates.phase(angle, mask | under, bits | at)
     return result
 
 
@@ -61,7 +61,7 @@ class _Wave(Amplitudes):
 
 def initial_state(lift: Lift) -> Amplitudes:
     """z(0) on the system register."""
-    return Amplitudes("z(0)", 0, lift.qubits - lift.grid.qubits, lift.initial.copy)
+    return Amplitudes("z(0)", 0, lift.system_qubits, lift.initial.copy)
 
 
 class Preparation(Chain):
@@ -79,4 +79,4 @@ class Preparation(Chain):
 
 def finish(lift: Lift) -> Part:
     """The way back from the modes to p."""
-    return Fourier(register(lift.qubits - lift.grid.qubits, lift.grid.qubits), adjoint=True)
+    return Fourier(register(lift.system_qubits, lift.grid.qubits), adjoint=True)

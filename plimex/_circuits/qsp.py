@@ -46,7 +46,7 @@ class BlockEncoding:
 
     @cached_property
     def prepare(self) -> list[Gate]:
-        weights, modes = np.zeros(2 << self.number_qubits), np.zeros(2 ** (self.work - 2 - self.number_qubits))
+        weights, modes = (np.zeros(2 << self.number_qubits), np.zeros(2 ** (self.work - 2 - self.number_qubits)))
         weights[self._labels] = [self._weight(piece) for piece in self.pieces]
         modes[: len(self.mode_words)] = [abs(factor) for _, factor in self.mode_words]
         of_modes = loading(np.sqrt(modes)) if len(modes) > 1 else []
@@ -89,7 +89,9 @@ class BlockEncoding:
 class Signal(Part):
     """(1 − `loss`) · exp(−i·H_schr·time) within `accuracy`, where the work qubits start and end at 0."""
 
-    def __init__(self, generator: Generator, pieces: Sequence[Piece], time: float, accuracy: float, loss: float) -> None:
+    def __init__(
+        self, generator: Generator, pieces: Sequence[Piece], time: float, accuracy: float, loss: float
+    ) -> None:
         self.encoding = BlockEncoding(generator, pieces)
         self.signal = generator.qubits + self.encoding.work
         super().__init__("Evolve", [*register(0, generator.qubits), *range(generator.qubits, self.signal + 1)])

@@ -151,9 +151,7 @@ def _without_labels(path: Path, header: list[str], rows: list[_Row], square: boo
 
 def _check_decimal_mark(path: Path, delimiter: str, rows: list[_Row]) -> None:
     """Refuse a file in which a point or a comma might separate thousands."""
-    points, commas = (
-        [(line, cell) for line, cells in rows for cell in cells if mark in cell] for mark in ".,"
-    )
+    points, commas = ([(line, cell) for line, cells in rows for cell in cells if mark in cell] for mark in ".,")
     if points and commas:
         raise refusal(
             path,
@@ -166,6 +164,5 @@ def _check_decimal_mark(path: Path, delimiter: str, rows: list[_Row]) -> None:
         line, cell = doubtful[0]
         raise refusal(
             path,
-            f"{cell!r} on line {line} may hold decimals or thousands; write {cell}0 or "
-            f"{re.sub('[.,]', '', cell)}.",
+            f"{cell!r} on line {line} may hold decimals or thousands; write {cell}0 or {re.sub('[.,]', '', cell)}.",
         )

@@ -19,9 +19,7 @@ from .text import refusal
 _MAX_LENGTH = 1000
 _MAX_NESTING = 100
 _CONSTANTS = {"pi": math.pi, "e": math.e}
-_SPELLINGS = str.maketrans(
-    {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "≤": "<=", "≥": ">="}
-)
+_SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "≤": "<=", "≥": ">="})
 _UNARY = "sin cos tan sinh cosh tanh asin acos atan exp log log10 sqrt abs sign floor ceil real imag conj"
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{name: (getattr(np, name), 1) for name in _UNARY.split()},
@@ -97,9 +95,7 @@ class Formula:
         return np.asarray(value, complex if np.iscomplexobj(value) else float)
 
 
-def parse(
-    where: str, text: str, arguments: tuple[str, ...], constants: Mapping[str, float]
-) -> complex | Formula:
+def parse(where: str, text: str, arguments: tuple[str, ...], constants: Mapping[str, float]) -> complex | Formula:
     """`text` as a function of `arguments`, or as a number if it uses none of them."""
     where = f"{where} = {reprlib.repr(text)}"
     if len(text) > _MAX_LENGTH:

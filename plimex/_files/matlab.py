@@ -47,9 +47,7 @@ def read_variables(data: bytes, limit: int) -> dict[str, np.ndarray | sp.csc_arr
     return variables
 
 
-def _variable(
-    flags: int, shape: tuple[int, ...], parts: list[_Element], order: str
-) -> np.ndarray | sp.csc_array:
+def _variable(flags: int, shape: tuple[int, ...], parts: list[_Element], order: str) -> np.ndarray | sp.csc_array:
     def values(real: int) -> np.ndarray:
         numbers = _numbers(parts[real], order)
         return numbers + 1j * _numbers(parts[real + 1], order) if flags & _COMPLEX else numbers

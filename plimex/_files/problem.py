@@ -11,9 +11,8 @@ import numpy as np
 from .. import _checks
 from .._errors import InputError, PlimexError
 from .._lift.planner import Request
-from .._options import Options
 from .._problems.base import Data, Problem
-from .._problems.heat import _MAX_DIMENSION, Heat
+from .._problems.heat import MAX_DIMENSION, Heat
 from .._problems.ode import LinearODE
 from .._problems.telegraph import Telegraph
 from .._schemes.tableaus import resolve
@@ -65,9 +64,7 @@ def _keys(path: Path, table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The name of the equation, and the file's other keys, which are all known and complete."""
     words = {_word(key): value for key, value in table.items()}
     if "equation" not in words:
-        hint = "".join(
-            f" ({key!r} may be misspelt)" for key in table if _checks.suggestion(key, ["equation"])
-        )
+        hint = "".join(f" ({key!r} may be misspelt)" for key in table if _checks.suggestion(key, ["equation"]))
         raise InputError(f'equation is missing{hint}; start with equation = "heat", "telegraph" or "ode".')
     equation = _checks.choice("equation", _word(words["equation"]), _EQUATIONS)
     parameters = inspect.signature(_EQUATIONS[equation]).parameters
@@ -87,7 +84,7 @@ def _keys(path: Path, table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
 
 def _arguments(values: Values, equation: str, given: dict[str, Any]) -> dict[str, Data]:
     """The arguments of the equation's class."""
-    dim = min(_checks.integer("dim", values.scalar("dim", given.get("dim", 1))), _MAX_DIMENSION)
+    dim = min(_checks.integer("dim", values.scalar("dim", given.get("dim", 1))), MAX_DIMENSION)
     space = tuple("xyz"[:dim]) if dim <= 3 else tuple(f"x{i + 1}" for i in range(dim))
 
     def coefficient(value: Any) -> Data:
@@ -122,15 +119,8 @@ def _settings(values: Values, problem: Problem, given: dict[str, Any]) -> dict[s
     for key, check in (("steps", _checks.integer), ("tol", _checks.positive)):
         if key in given:
             settings[key] = check(key, values.scalar(key, given[key]))
-    Request(  # refuses what `solve` would
-        problem,
-        steps=settings.get("steps"),
-        tol=settings.get("tol", 1e-3),
-        scheme=resolve(settings.get("scheme", "imex-euler")),
-        method=settings.get("method", "imex"),
-        precondition=settings.get("precondition", "diagonal"),
-        options=Options(),
-    )
+    scheme: dict[str, Any] = {"scheme": resolve(settings["scheme"])} if "scheme" in settings else {}
+    Request(problem, **settings | scheme)  # refuses what `solve` would
     return settings
 
 

@@ -23,9 +23,7 @@ _MARKS = (  # UTF-32 comes first, since its mark begins with that of UTF-16
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LONG_DOTTED_KEY = re.compile(
-    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_MAX_NESTING}}}"""
-)
+_LONG_DOTTED_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_MAX_NESTING}}}""")
 _REMEDIES = (
     (r"[“”„‘’]", 'use straight quotes (") in place of curly ones'),
     (r"=\s*[-+]?\d+,\d", "write decimals with a point, and lists in [brackets]"),
@@ -40,23 +38,28 @@ def refusal(where: FilePath, message: str) -> InputError:
     return InputError(" ".join(f"{where}: {message}".splitlines()))
 
 
-def read_bytes(path: FilePath, limit: int) -> bytes:
-    """The contents of a regular file of at most `limit` bytes."""
+def regular_file(path: FilePath) -> int:
+    """The size of the file at `path`, which must be a regular one."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path={reprlib.repr(path)} is not a path; pass the name of a file.")
     try:
         status = os.stat(path)
-        if stat.S_ISREG(status.st_mode) and status.st_size <= limit:
-            with open(path, "rb") as file:
-                return file.read(limit)
     except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise refusal(path, f"cannot be read ({cause}); check the path.") from error
+        raise _unreadable(path, error) from error
     if not stat.S_ISREG(status.st_mode):
         raise refusal(path, "is a folder, pipe or device; name a regular file.")
-    raise refusal(
-        path, f"has {status.st_size} bytes, above the limit of {limit / MIB:g} MiB; use a smaller file."
-    )
+    return status.st_size
+
+
+def read_bytes(path: FilePath, limit: int) -> bytes:
+    """The contents of a regular file of at most `limit` bytes."""
+    if (size := regular_file(path)) > limit:
+        raise refusal(path, f"has {size} bytes, above the limit of {limit / MIB:g} MiB; use a smaller file.")
+    try:
+        with open(path, "rb") as file:
+            return file.read(min(size + 1, limit))
+    except OSError as error:
+        raise _unreadable(path, error) from error
 
 
 def read_text(path: FilePath, limit: int = MIB) -> str:
@@ -135,3 +138,7 @@ def _check_values(path: FilePath, key: str, value: Any, depth: int) -> None:
 
 def _too_deep(path: FilePath) -> InputError:
     return refusal(path, f"is nested beyond the limit of {_MAX_NESTING} levels; flatten its lists and keys.")
+
+
+def _unreadable(path: FilePath, error: Exception) -> InputError:
+    return refusal(path, f"cannot be read ({getattr(error, 'strerror', None) or error}); check the path.")

@@ -48,9 +48,7 @@ class Values:
             raise refusal(where, f"{reprlib.repr(value)} is not a number; write one, or a formula in quotes.")
         return value
 
-    def data(
-        self, key: str, value: Any, arguments: tuple[str, ...], *, square: bool, dense: bool = True
-    ) -> Data:
+    def data(self, key: str, value: Any, arguments: tuple[str, ...], *, square: bool, dense: bool = True) -> Data:
         """A scalar, an inline array or a data file. Of `arguments`, an array's entries may use only t."""
         if isinstance(value, list):
             return self._inline(key, value, ("t",) if "t" in arguments else ())

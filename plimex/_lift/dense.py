@@ -34,7 +34,7 @@ def contractive_form(system: System) -> System:
     bases = [np.eye(memory * size)] * steps
     if max(la.norm(block, 2) for block in G) > 1:
         for n in range(steps - 2, -1, -1):
-            bases[n] = np.linalg.qr(np.vstack([bases[-1], bases[n + 1] @ G[n + 1]]), mode="r")
+            bases[n] = np.linalg.qr(np.vstack([bases[-1], bases[n + 1] @ G[n + 1]])).R
             if not np.abs(bases[n]).max() < 1e100:
                 raise InputError(
                     "The scheme grows by more than 1e100 over these steps, so it is unstable; take more steps, "

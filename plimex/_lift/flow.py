@@ -38,6 +38,16 @@ class Flow:
     def norm(self) -> float:
         return math.hypot(spectra.norm(self.start), spectra.norm(self.anchor))
 
+    @property
+    def real(self) -> bool:
+        """Whether the modes ±μ are each other's conjugates."""
+        return not any(map(np.iscomplexobj, (self.H.data, self.coupling, self.start, self.anchor)))
+
+    @property
+    def log_cost(self) -> float:
+        """The logarithm of e^p◇ · ‖z(0)‖, to which the repetitions are proportional."""
+        return self.p_diamond + math.log(self.norm)
+
 
 def homogeneous(H: sp.csr_array, coupling: np.ndarray) -> sp.csr_array:
     """A = [[H, −diag(coupling)], [0, 0]]."""
@@ -47,7 +57,7 @@ def homogeneous(H: sp.csr_array, coupling: np.ndarray) -> sp.csr_array:
 
 
 def embed(decay: Decay, start: np.ndarray, time: float, embedding: str, K: float | None) -> Flow:
-    """The homogeneous flow. Unless `K` is given, it minimises e^p◇ · ‖z(0)‖, and so the repetitions."""
+    """The homogeneous flow. Unless `K` is given, it minimises the repetitions."""
     H, F, gap = decay.system.H, decay.system.F, decay.gap()
     if not F.any():  # no source: the flag-1 block remains as the reference for phases and signs
         embedding = "ones"
@@ -66,8 +76,7 @@ def embed(decay: Decay, start: np.ndarray, time: float, embedding: str, K: float
         return Flow(H, data / K, start, K * pattern, time, embedding, K, low, high, decay.spin + strength / 2)
 
     def log_cost(log_K: float) -> float:
-        trial = flow(math.exp(log_K))
-        return trial.p_diamond + math.log(trial.norm)
+        return flow(math.exp(log_K)).log_cost
 
     if K is not None:
         return flow(K)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .profiles import Profile
 
+_LARGEST_WAVE = 24  # qubits; a longer wave is only ever costed
 _SLICE_WIDTH = 4.0  # at most; the slice is over half this wide, and so holds 98% of the wave beyond p◇
 
 
@@ -41,11 +42,6 @@ class Grid:
         unit = 2 * math.pi / self.length
         return tuple(unit * 2**bit * (-1 if bit == self.qubits - 1 else 1) for bit in reversed(range(self.qubits)))
 
-    @property
-    def wave_norm_estimate(self) -> float:
-        """`wave_norm`, without making the wave."""
-        return self.profile.norm() / math.sqrt(self.spacing)
-
     @cached_property
     def mu(self) -> np.ndarray:
         return 2 * np.pi * np.fft.fftfreq(2**self.qubits, self.spacing)
@@ -77,6 +73,8 @@ class Grid:
 
     @cached_property
     def wave_norm(self) -> float:
+        if self.qubits > _LARGEST_WAVE:
+            return self.profile.norm() / math.sqrt(self.spacing)
         return float(np.linalg.norm(self.wave))
 
     def unit_wave(self) -> np.ndarray:

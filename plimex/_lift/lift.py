@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from .._problems.base import Layout, qubits_for
 from .._schemes.system import System, rows_of
+from . import spectra
 from .decay import Decay
 from .flow import Flow, homogeneous
 from .generator import Generator, fill_padding
@@ -57,7 +58,17 @@ class Lift:
     @property
     def block(self) -> int:
         """The number of amplitudes for one p and one value of the flag."""
-        return 2 ** (self.qubits - self.grid.qubits - 1)
+        return 2 ** (self.system_qubits - 1)
+
+    @property
+    def system_qubits(self) -> int:
+        """The flag, which is the highest of them, and all qubits after it."""
+        return self.qubits - self.grid.qubits
+
+    @property
+    def beyond_slice(self) -> range:
+        """The bits of the p register that are all 0 in the slice."""
+        return range(self.system_qubits + self.grid.slice_qubits, self.qubits)
 
     @cached_property
     def index(self) -> np.ndarray:
@@ -68,6 +79,28 @@ class Lift:
     def sensitivity(self) -> float:
         """How much an error in the unit state vector can grow, in the measure of `tol`."""
         return sensitivity(self.decay, self.flow, self.floor, self.grid.start) * self.grid.profile.norm()
+
+    @property
+    def grid_error(self) -> float:
+        """An upper bound on what the modes beyond the cutoff leave out, in the measure of `tol`."""
+        profile = self.grid.profile
+        return 2 * self.sensitivity * profile.norm(beyond=profile.cutoff) / profile.norm()
+
+    @property
+    def least_size(self) -> float:
+        """The norm that read-out must resolve: a lower bound on ‖u‖, or with no steps the size of the data."""
+        if self.direct or self.empty:
+            return self.floor / float(self.decay.outward.max())
+        return spectra.norm(self.system.F) / spectra.norm_bound(self.system.H)
+
+    @property
+    def signature(self) -> list[float]:
+        """Numbers that tell this lift from any other, and that differ only by rounding between machines."""
+        flow, probe = self.flow, np.cos(np.arange(len(self.index)))
+        vectors = (flow.H @ probe, self.system.F, flow.start, flow.anchor, self.decay.outward)
+        marks = [probe[: len(v)] @ (v.real + 2 * v.imag) / (spectra.norm(v) or 1.0) for v in vectors]
+        sizes = [self.qubits, flow.time, math.log(flow.norm), math.log(flow.K), self.grid.start, self.grid.spacing]
+        return [float(number) for number in [*sizes, self.grid.slice_qubits, self.grid.wave_norm, *marks]]
 
     @cached_property
     def initial(self) -> np.ndarray:
@@ -94,10 +127,9 @@ class Lift:
         """`block` with its padding filled from the neighbouring entries."""
         return fill_padding(block, self.pad(np.ones(len(self.index), bool)), list(self.registers.values())[2:])
 
-    @cached_property
+    @property
     def real(self) -> bool:
-        """Whether the flow is real, so that the modes ±μ are each other's conjugates."""
-        return not any(map(np.iscomplexobj, (self.flow.H.data, self.flow.coupling, self.flow.start, self.flow.anchor)))
+        return self.flow.real
 
     def slice_probability(self, size: float) -> float:
         """The probability of landing in the slice, in a part of z whose norm is `size`."""

@@ -1,26 +1,27 @@
 """Choosing the scaling, T_evol, K and the p grid from `tol`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._errors import InputError, PlimexError
 from .._options import Options
-from .._problems.base import Problem
+from .._problems.base import Problem, qubits_for
 from .._schemes.constant import constant_system
 from .._schemes.stages import dissipative_form
-from .._schemes.system import System, assemble
+from .._schemes.system import System, assemble, count_steps
 from .._schemes.tableaus import EULER, Multistep, Scheme
 from . import dense, spectra
-from .decay import Decay
+from .decay import Decay, nilpotent_time
 from .flow import Flow, embed
 from .grid import Grid, lay_out
 from .lift import Lift, sensitivity
 from .precondition import Scaling, balancings, best_scaling, own_scaling
-from .profiles import designs
+from .profiles import AVERAGING, designs
 
 # Shares of `tol`. What is left covers the error of a gate-level evolution.
 FLOW_SHARE = 0.3
@@ -28,7 +29,9 @@ GRID_SHARE = 0.2
 
 _MAX_P_DIAMOND = 12.0  # a success probability below e^−24
 _MAX_P_QUBITS = {False: 26, True: 60}  # a direct plan is costed even where it could never run
+_PREVIEWED_ENTRIES = 500_000
 _ROUNDING = 4e-16
+_WORTH_MORE_GATES = 0.1  # F in the Hamiltonian must save a fifth of the shots
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,12 @@ class Request:
     """The checked arguments of `schrodingerize`."""
 
     problem: Problem
-    steps: int | None
-    tol: float
-    scheme: Scheme | Multistep
-    method: str
-    precondition: str
-    options: Options
+    steps: int | None = None
+    tol: float = 1e-3
+    scheme: Scheme | Multistep = EULER
+    method: str = "imex"
+    precondition: str = "diagonal"
+    options: Options = field(default_factory=Options)
 
     def __post_init__(self) -> None:
         _checks.choice("method", self.method, ("imex", "direct"))
@@ -55,11 +58,18 @@ class Request:
             unused["scheme"] = None if self.scheme == EULER else self.scheme.name
             for name, value in unused.items():
                 if value is not None:
-                    raise InputError(f"{name}={value!r} has no use with method='direct', which takes no steps; drop it.")
+                    raise InputError(
+                        f"{name}={value!r} has no use with method='direct', which takes no steps; drop it."
+                    )
 
     @property
     def direct(self) -> bool:
         return self.method == "direct"
+
+    def described(self, steps: int) -> dict[str, Any]:
+        """The problem and its scheme, as plain values."""
+        scheme = "direct, with no time steps" if self.direct else f"{self.scheme.name}, {steps} step(s)"
+        return {"problem": repr(self.problem), "scheme": scheme, "method": self.method, "steps": steps}
 
     def written(self) -> System:
         """The equations as first written, in physical units."""
@@ -92,7 +102,7 @@ def make_lift(request: Request, for_shots: bool = False) -> Lift:
     system = decay.system
     if request.direct:
         time, bound, start = float(system.t[-1]), "t_end", system.from_physical @ system.y0
-        floor, certified = _direct_floor(decay)
+        certified = True
     else:
         if not decay.times(FLOW_SHARE * tol):
             raise PlimexError(
@@ -101,10 +111,25 @@ def make_lift(request: Request, for_shots: bool = False) -> Lift:
             )
         needed, bound = decay.time(FLOW_SHARE * tol, options.bound)
         time, start = options.t_evol or needed, np.zeros(len(system.F))
-        floor, certified = max(spectra.norm(system.y0), decay.least_error(system.F)), time >= needed
+        certified = time >= needed
         bound = bound if options.t_evol is None else "given"
-    flow = embed(decay, start, time, options.embedding or ("ones" if for_shots else "state"), options.K)
-    if not (system.F.any() or start.any()):
+    flow = embed(decay, start, time, options.embedding or "state", options.K)
+    if for_shots and options.embedding is None:
+        ones = embed(decay, start, time, "ones", options.K)
+        flow = ones if ones.log_cost < flow.log_cost - _WORTH_MORE_GATES else flow
+    return lift_flow(request, scaling, decay, flow, bound, certified, for_shots)
+
+
+def lift_flow(
+    request: Request, scaling: Scaling | None, decay: Decay, flow: Flow, bound: str, certified: bool, for_shots: bool
+) -> Lift:
+    """Give a flow its p grid, or refuse it."""
+    options, tol, system, time = request.options, request.tol, decay.system, flow.time
+    if request.direct:
+        floor, certified = _direct_floor(decay)
+    else:
+        floor = max(spectra.norm(system.y0), decay.least_error(system.F))
+    if not (system.F.any() or flow.start.any()):
         floor = flow.norm * float(decay.outward.max())
     _refuse_growth(request, flow, decay)
 
@@ -131,13 +156,15 @@ def make_lift(request: Request, for_shots: bool = False) -> Lift:
 def _grid(request: Request, flow: Flow, gain: float, for_shots: bool) -> tuple[Grid, bool]:
     """The grid with the fewest qubits, and whether it resolves the profile as `tol` needs."""
     options = request.options
-    if not request.direct:
+    if request.direct:
+        gain *= AVERAGING  # it has no residual, so its error bound rests on the grid alone, undamped
+    else:
         # `gain` has all of z(0) reach the flag-0 block of the cut modes. Only about ‖u‖ does, which
         # read-out then magnifies by `sure`. The geometric mean of the two keeps a wide margin.
         sure = math.exp(flow.p_diamond) * max(1.0, request.preconditioned[1].spread / 10)
         gain = math.sqrt(gain * sure)
     if options.recovery == "point":
-        gain *= 8  # no sum damps the ripple
+        gain *= AVERAGING  # no sum damps the ripple
     grids = []
     for profile in designs(options.profile, max(GRID_SHARE * request.tol / gain, _ROUNDING), for_shots):
         grid = lay_out(profile, flow.p_diamond, flow.high * flow.time, options.p_qubits, options.recovery)
@@ -190,3 +217,24 @@ def _direct_floor(decay: Decay) -> tuple[float, bool]:
     damping = -math.expm1(-max(decay.gap(), 0.0) * time)
     proven = max(size, damping * driven / rate / (1 + decay.spread))
     return (proven, True) if proven > 0.01 * driven / rate or not driven else (0.01 * driven / rate, False)
+
+
+def preview(request: Request) -> tuple[int, int, float]:
+    """The system's qubits, and a low guess of the p qubits and of the work to emulate them.
+
+    Planning a huge problem takes long itself, so this judges from the first steps alone.
+    """
+    problem = request.problem
+    if request.direct:
+        return problem._layout.qubits + 1, 2, 0.0
+    steps, slots = count_steps(problem, request.steps, request.scheme)
+    qubits, entries = problem._layout.qubits + qubits_for(slots) + 1, slots * problem._entries
+    if entries < _PREVIEWED_ENTRIES or steps < 64 or request.precondition == "dense":
+        return qubits, 2, 0.0
+    start = assemble(problem, steps, EULER, first=3)
+    own = own_scaling(problem, start, start.t[1]).apply(start)
+    decay = Decay(own.scaled(1 / np.where(own.H.diagonal() == 0, 1, own.H.diagonal()), np.ones(len(own.F))))
+    if decay.p <= 0:
+        return qubits, 2, 0.0
+    travel = decay.top * nilpotent_time(decay.p, min(float(decay.couplings.max()), decay.p), steps, 1.0)
+    return qubits, qubits_for(math.ceil(travel)), entries * travel**2

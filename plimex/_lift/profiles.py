@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-_AVERAGING = 8.0  # by how much a sum over the slice damps a ripple at the cutoff
+AVERAGING = 8.0  # by how much a sum over the slice damps a ripple at the cutoff
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def designs(name: str, accuracy: float, for_shots: bool) -> list[Profile]:
         # The ripple of a truncated kink falls as 1/(μ² · distance), so the slice keeps its distance.
         accuracy = min(accuracy, 0.01)
         return [Profile(name, -math.log(accuracy), 0.6 / math.sqrt(accuracy), 0.5)]
-    digits = -math.log(min(_AVERAGING * accuracy, 0.3))
+    digits = -math.log(min(AVERAGING * accuracy, 0.3))
     if name == "low-somma":
         return [Profile(name, digits + 2, 2 * (1 + digits), 0.05)]
 

@@ -11,7 +11,7 @@ from .._errors import InputError
 from .base import Affine, Data, Field, Layout, Problem, at, initial_data, moving_data, number_or_function
 
 _CONDITIONS = ("dirichlet", "neumann", "periodic")
-_MAX_DIMENSION = 30  # NumPy's limit on broadcast axes is 32
+MAX_DIMENSION = 30  # NumPy's limit on broadcast axes is 32
 
 
 class Heat(Problem):
@@ -51,8 +51,8 @@ class Heat(Problem):
     ) -> None:
         self.n, self.dim = _checks.integer("n", n), _checks.integer("dim", dim)
         self.t_end, self.eps = _checks.positive("t_end", t_end), _checks.positive("eps", eps)
-        if self.dim > _MAX_DIMENSION:
-            raise InputError(f"dim={dim} is above the limit of {_MAX_DIMENSION}; use fewer dimensions.")
+        if self.dim > MAX_DIMENSION:
+            raise InputError(f"dim={dim} is above the limit of {MAX_DIMENSION}; use fewer dimensions.")
         size = self.n**self.dim
         self._entries = (4 * self.dim + 2) * size
         _memory.require(60 * self._entries, f"A grid of {n}^{dim} points", "use a smaller n or dim")

@@ -108,10 +108,12 @@ def count_steps(problem: Problem, steps: int | None, scheme: Scheme | Multistep)
     return steps, slots
 
 
-def assemble(problem: Problem, steps: int | None, scheme: Scheme | Multistep) -> System:
-    """The scheme's equations as they are written, in physical units."""
+def assemble(problem: Problem, steps: int | None, scheme: Scheme | Multistep, first: int | None = None) -> System:
+    """The scheme's equations as they are written, in physical units: of all steps, or of the `first` few."""
     steps, slots = count_steps(problem, steps, scheme)
     t = np.linspace(0, steps if isinstance(problem, Recurrence) else problem.t_end, steps + 1)
+    if first:
+        t, slots = t[: first + 1], slots * first // steps
     tau, size = t[1], len(problem.y0)
     diagonal = np.arange(size)
     mass = Affine(diagonal, diagonal, problem._mass, np.zeros(size))
@@ -159,13 +161,13 @@ def _equations(scheme: Scheme | Multistep, t: np.ndarray) -> Iterator[tuple[int,
             slots = [last + 1, *results[: -len(scheme.mass) : -1]]
             weights = [("mass", 1.0, scheme.mass), ("implicit", -tau, scheme.implicit)]
             weights.append(("explicit", -tau, scheme.explicit))
-            yield n, [(f * w, part, t[n + 1 - j], slots[j]) for part, f, ws in weights for j, w in enumerate(ws) if w]
+            yield (n, [(f * w, part, t[n + 1 - j], slots[j]) for part, f, ws in weights for j, w in enumerate(ws) if w])
             results.append(last + 1)
             continue
         for i in range(1, len(implicit)):
             terms: list[_Term] = [(1.0, "mass", 0.0, last + i), (-1.0, "mass", 0.0, last)]
             for part, table, c in tables:
-                for j in np.flatnonzero(table[i]):
+                for j in np.flatnonzero(table[i]).tolist():
                     time = t[n + 1] if abs(c[j] - 1) < 1e-14 else t[n] + c[j] * tau
                     terms.append((-tau * table[i, j], part, time, last + j))
             yield n, terms

@@ -11,6 +11,7 @@ from .._circuits.gates import set_bits
 from .._circuits.operations import rotate
 from .._circuits.parts import Chain, Exact, Fourier, Part
 from .._circuits.prepare import Amplitudes, Preparation
+from .._circuits.whole import Automatic
 from .chebyshev import propagate
 
 AxisOf = Mapping[int, int]  # the state's axis for each bit
@@ -40,6 +41,11 @@ def _chain(part: Chain, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
     for inner in part.parts:
         state = act(inner, state, axis_of)
     return state
+
+
+@act.register
+def _automatic(part: Automatic, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
+    return act(part.exact, state, axis_of)
 
 
 @act.register(Amplitudes)

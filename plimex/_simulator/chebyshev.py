@@ -89,9 +89,7 @@ def discs(matrix: sp.csr_array) -> tuple[float, float]:
     return float((diagonal - radii).min()), float((diagonal + radii).max())
 
 
-def _run(
-    generator: Generator, mu: np.ndarray, time: float, state: np.ndarray, accuracy: float, threads: int
-) -> Run:
+def _run(generator: Generator, mu: np.ndarray, time: float, state: np.ndarray, accuracy: float, threads: int) -> Run:
     live, occupied = _support(state)
     if time == 0 or not len(live):
         return Run(state.copy(), 0)

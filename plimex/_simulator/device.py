@@ -52,7 +52,22 @@ class PlimexQubit(DefaultQubit):
         for circuit in [circuits] if isinstance(circuits, QuantumScript) else circuits:
             size = _COPIES * 16 << len(circuit.wires)
             _memory.require(size, f"A state of {len(circuit.wires)} qubits", "use fewer wires")
-        return super().execute(circuits, execution_config)
+        if isinstance(circuits, QuantumScript) or not all(map(_wants_frequencies, circuits)):
+            return super().execute(circuits, execution_config)
+        # Drawing all counts at once costs the same for any number of shots.
+        exact = super().execute([circuit.copy(shots=None) for circuit in circuits], execution_config)
+        shots = [circuit.shots.total_shots for circuit in circuits]
+        if self.tracker.active:
+            for count in shots:
+                self.tracker.update(shots=count)
+        return tuple(self._rng.multinomial(n, p / p.sum()) / n for n, p in zip(shots, exact, strict=True))
+
+
+def _wants_frequencies(circuit: QuantumScript) -> bool:
+    plain = circuit.shots and not (circuit.shots.has_partitioned_shots or circuit.batch_size)
+    kinds = [type(measurement) for measurement in circuit.measurements]
+    collapses = any(isinstance(op, qml.ops.MidMeasure | qml.Projector | qml.Snapshot) for op in circuit.operations)
+    return bool(plain) and kinds == [qml.measurements.ProbabilityMP] and not collapses
 
 
 class _Emulated(Operation):

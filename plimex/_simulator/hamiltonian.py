@@ -59,9 +59,7 @@ def _evolve_whole(H: sp.csr_array, time: float, state: np.ndarray) -> np.ndarray
     return _evolve_rows(H, sp.csr_array(H.shape), np.ones(state.shape[1]), time, state.T).T
 
 
-def _evolve_rows(
-    H1: sp.csr_array, H2: sp.csr_array, mu: np.ndarray, time: float, rows: np.ndarray
-) -> np.ndarray:
+def _evolve_rows(H1: sp.csr_array, H2: sp.csr_array, mu: np.ndarray, time: float, rows: np.ndarray) -> np.ndarray:
     low, high = _bounds(H1, abs(time) * np.abs(mu).sum())
     spin = max(map(abs, _bounds(H2, abs(time) * len(mu))))
     return run(Generator(sp.csr_array(H1 + 1j * H2), low, high, spin, ()), time, rows, mu=mu).state
@@ -114,8 +112,6 @@ def _expand(block: sp.coo_array, own: list[Any], wires: list[Any]) -> sp.csr_arr
     entries = block.nnz * size // block.shape[0]
     require(words.ENTRY_BYTES * entries, "The Hamiltonian's sparse matrix", "use fewer wires or terms")
     index = np.arange(size).reshape([2] * len(wires))
-    index = np.moveaxis(index, [wires.index(wire) for wire in own], range(len(own))).reshape(
-        block.shape[0], -1
-    )
+    index = np.moveaxis(index, [wires.index(wire) for wire in own], range(len(own))).reshape(block.shape[0], -1)
     values = np.repeat(block.data.astype(complex), index.shape[1])
     return sp.csr_array((values, (index[block.row].ravel(), index[block.col].ravel())), shape=(size, size))

@@ -86,9 +86,7 @@ def miller(angle: float, top: int, latest: np.ndarray, bessel: np.ndarray) -> No
 
 
 @_compiled
-def reflect(
-    state: np.ndarray, sources: np.ndarray, images: np.ndarray, tol: float, factors: np.ndarray
-) -> None:
+def reflect(state: np.ndarray, sources: np.ndarray, images: np.ndarray, tol: float, factors: np.ndarray) -> None:
     """Note c in `factors` for each image row that is c · conj(its source row), within `tol` of its norm."""
     for pair in range(len(sources)):
         a, b = state[sources[pair]], state[images[pair]]

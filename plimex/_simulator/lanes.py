@@ -35,9 +35,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Of one vector, from the arguments (array, row, part, lanes)."""
     array, row, part, lanes = arguments
     data = context.make_array(signature.args[0])(context, builder, array).data
-    row, part = (
-        context.cast(builder, value, signature.args[n], types.intp) for n, value in ((1, row), (2, part))
-    )
+    row, part = (context.cast(builder, value, signature.args[n], types.intp) for n, value in ((1, row), (2, part)))
     vectors = builder.bitcast(data, lanes.type.as_pointer())
     return builder.gep(vectors, [builder.add(builder.add(row, row), part)])
 

@@ -64,9 +64,7 @@ class Series:
         count, size = rows.shape
         width = 1 if count == 1 else LANES
         start, newer, older = (_aligned((size, 2, width)) for _ in range(3))
-        peaks = np.ldexp(
-            0.5, np.frexp(np.abs(rows.view(float)).max(axis=1))[1]
-        )  # powers of two divide exactly
+        peaks = np.ldexp(0.5, np.frexp(np.abs(rows.view(float)).max(axis=1))[1])  # powers of two divide exactly
         start[:, 0, :count], start[:, 1, :count] = rows.real.T / peaks, rows.imag.T / peaks
         total = self._recur(start, newer, older, report)
         before, after = (np.sqrt(np.einsum("ipl,ipl->l", part, part))[:count] for part in (start, total))

@@ -29,16 +29,12 @@ class Words:
         """Words that share `x` fill the entries (i, i XOR x), and no others."""
         size = 2**self.qubits
         flips, group = np.unique(self.x, return_inverse=True)
-        require(
-            ENTRY_BYTES * size * len(flips), "The Hamiltonian's sparse matrix", "use fewer wires or terms"
-        )
+        require(ENTRY_BYTES * size * len(flips), "The Hamiltonian's sparse matrix", "use fewer wires or terms")
         values = self.coefficients * _PHASES[np.bitwise_count(self.x & self.z) % 4]
         table = np.zeros((len(flips), size), complex)
         np.add.at(table, (group, self.z), values)
         table = _walsh_hadamard(table if values.imag.any() else table.real)
-        floor = (
-            2 * _ROUNDING * np.bincount(group, np.abs(values), len(flips))
-        )  # what is left where words cancel
+        floor = 2 * _ROUNDING * np.bincount(group, np.abs(values), len(flips))  # what is left where words cancel
         rows, groups = np.nonzero(np.abs(table) > floor)
         pointers = np.searchsorted(rows, np.arange(size + 1))
         return sp.csr_array((table[rows, groups], rows ^ flips[groups], pointers), shape=(size, size))
@@ -58,9 +54,7 @@ def read(sentences: Iterable[Any], wires: Sequence[Hashable]) -> Words:
     """The sum of PennyLane `PauliSentence`s. The first wire is the most significant bit."""
     qubits = len(wires)
     letters = {"X": 1 << qubits, "Y": (1 << qubits) + 1, "Z": 1}
-    bit = {
-        (wire, name): mask << n for n, wire in enumerate(reversed(wires)) for name, mask in letters.items()
-    }
+    bit = {(wire, name): mask << n for n, wire in enumerate(reversed(wires)) for name, mask in letters.items()}
     masks: list[int] = []
     numbers: list[Any] = []
     for sentence in sentences:
@@ -69,9 +63,7 @@ def read(sentences: Iterable[Any], wires: Sequence[Hashable]) -> Words:
     try:
         coefficients = np.fromiter(map(complex, numbers), complex)
     except TypeError:
-        raise InputError(
-            "A coefficient of the Hamiltonian is not one number; evolve one at a time."
-        ) from None
+        raise InputError("A coefficient of the Hamiltonian is not one number; evolve one at a time.") from None
     if not np.isfinite(coefficients).all():
         raise InputError("A coefficient of the Hamiltonian is NaN or infinite; pass finite ones.")
     x, z = np.divmod(np.array(masks, np.int64), 2**qubits)

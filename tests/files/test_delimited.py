@@ -59,14 +59,7 @@ def test_encodings(tmp_path, encoding):
 
 @pytest.mark.parametrize(
     "text",
-    [
-        "0,1.5,-2",
-        "0\n1.5\n-2\n",
-        "y0\n0\n1.5\n-2",
-        "a;b;c\n0;1,5;-2",
-        ",0\n0,0\n1,1.5\n2,-2",
-        "#,y\n1,0\n2,1.5\n3,-2",
-    ],
+    ["0,1.5,-2", "0\n1.5\n-2\n", "y0\n0\n1.5\n-2", "a;b;c\n0;1,5;-2", ",0\n0,0\n1,1.5\n2,-2", "#,y\n1,0\n2,1.5\n3,-2"],
 )
 def test_forms_of_a_vector(tmp_path, text):
     np.testing.assert_array_equal(read(tmp_path, text, square=False).ravel(), [0, 1.5, -2])
@@ -103,10 +96,7 @@ def test_complex_entries(tmp_path):
         ("1,5\n2,5\n3,5", False, "decimal commas"),
         ("x,u\n0.1,5\n0.2,6\n0.3,7", False, "one row or one column"),
         ("i,u\n2,5\n1,6\n3,7", False, "one row or one column"),
-        *(
-            (f"{bad}\n2\n3", False, "line 1 holds")
-            for bad in ("NaN", "#DIV/0!", "NA", "1.5x", "5%", "-", "–1")
-        ),
+        *((f"{bad}\n2\n3", False, "line 1 holds") for bad in ("NaN", "#DIV/0!", "NA", "1.5x", "5%", "-", "–1")),
         pytest.param("1" * 200_000, False, "not CSV", id="long cell"),
         pytest.param("0\n" * (2**21 + 1), False, "limit of 4 MiB", id="large"),
         pytest.param("0\n" * 100_001, False, "limit of 100000 lines", id="long"),

@@ -111,9 +111,7 @@ def test_every_key_of_an_ode(read, tmp_path):
     assert_same(problem, LinearODE([1, -2], 1, stiff_source=[1, 4], source=np.cos, **terms))
 
 
-@pytest.mark.parametrize(
-    ("line", "eps", "value"), [("", None, 1), ("eps = '1/4'", None, 0.25), ("EPS = 3", 2, 2)]
-)
+@pytest.mark.parametrize(("line", "eps", "value"), [("", None, 1), ("eps = '1/4'", None, 0.25), ("EPS = 3", 2, 2)])
 def test_eps_reaches_the_formulas(read, line, eps, value):
     problem, _ = read(HEAT + f'a = 1\nu0 = "3*eps"\n{line}', eps=eps)
     assert (problem.eps, problem.y0[0]) == (value, 3 * value)

@@ -81,8 +81,7 @@ def test_keys_take_the_allowed_spelling():
 
 
 @pytest.mark.parametrize(
-    ("table", "cause"),
-    [({"tend": 1}, "did you mean 't_end'"), ({"n": 1, "N": 2}, "'n' and 'N'"), (3, "not a table")],
+    ("table", "cause"), [({"tend": 1}, "did you mean 't_end'"), ({"n": 1, "N": 2}, "'n' and 'N'"), (3, "not a table")]
 )
 def test_bad_keys_are_refused(table, cause):
     with pytest.raises(InputError, match=f"^f.toml: .*{cause}"):

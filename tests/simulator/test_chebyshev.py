@@ -65,9 +65,7 @@ def test_any_state_matches_expm(real, time, weights, offset):
     assert not np.shares_memory(result, state)
 
 
-@pytest.mark.parametrize(
-    "A", [np.zeros((4, 4)), 3 * np.eye(4), np.diag([1j, 0, 2, -1]), np.array([[2 - 1j]])]
-)
+@pytest.mark.parametrize("A", [np.zeros((4, 4)), 3 * np.eye(4), np.diag([1j, 0, 2, -1]), np.array([[2 - 1j]])])
 def test_degenerate_matrices(A):
     generator, state = generator_of(A), noise(32, len(A))
     assert_exact(propagate(generator, 2.0, state), generator, 2.0, state)
@@ -203,8 +201,7 @@ def test_the_number_of_threads_changes_no_bit():
 
 
 @pytest.mark.parametrize(
-    ("numba", "openmp", "expected"),
-    [("", "", 4), ("2", "3", 2), ("", "3,1", 3), ("9", "", 4), ("0", "many", 4)],
+    ("numba", "openmp", "expected"), [("", "", 4), ("2", "3", 2), ("", "3,1", 3), ("9", "", 4), ("0", "many", 4)]
 )
 def test_default_threads(monkeypatch, numba, openmp, expected):
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 2, 4, 6}, raising=False)

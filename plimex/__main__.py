@@ -1,0 +1,7 @@
+"""`python -m plimex`."""
+
+import sys
+
+from ._cli import main
+
+sys.exit(main())

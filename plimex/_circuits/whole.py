@@ -1,0 +1,91 @@
+"""Whole circuits: the three stages, their amplification, and their forms for a few modes at a time."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._errors import PlimexError
+from .._lift.lift import Lift
+from . import gates
+from .evolution import Evolution
+from .gates import Gate, Run
+from .parts import Chain, Gates, Part, register
+from .prepare import Amplitudes, Preparation, finish, initial_state
+
+_LEAST_AMPLIFIED = 6e-9
+_LAST_ANGLE = 1.45  # short of π/2, so that the amplified probability still tells the angle
+
+
+class Automatic(Part):
+    """The exact evolution on plimex.qubit, and gates on any other device."""
+
+    def __init__(self, exact: Part, in_gates: Callable[[], Part]) -> None:
+        super().__init__(exact.label, exact.bits)
+        self.exact, self._in_gates = exact, in_gates
+
+    @cached_property
+    def runs(self) -> Sequence[Run]:
+        return self._in_gates().runs
+
+    def inverse(self) -> "Automatic":
+        return Automatic(self.exact.inverse(), partial(Part.inverse, self))
+
+
+def stages(lift: Lift, evolution: Part) -> Chain:
+    return Chain("Schrödingerize", [Preparation(lift), evolution, finish(lift)], evolution.bits)
+
+
+def then(circuit: Part, label: str, sequence: Sequence[Gate]) -> Part:
+    """`circuit`, followed by gates. These may bring new qubits, which come last."""
+    touched = 0
+    for gate in sequence:
+        touched |= gate.mask | 1 << gate.target
+    bits = gates.set_bits(touched)[::-1]
+    parts = [circuit, Gates(label, bits, [(sequence, 1)])]
+    return Chain(circuit.label, parts, dict.fromkeys([*circuit.bits, *bits])) if sequence else circuit
+
+
+def interference(sign: int, angle: float) -> list[Gate]:
+    """Turn the branch where the qubit `sign` is 1 by `angle`, and mix the two branches."""
+    return [*(gates.phase(angle, 1 << sign, 1 << sign) if angle else ()), gates.hadamard(sign)]
+
+
+def rounds_for(probability: float) -> int:
+    """The rounds of amplification that bring `probability` close to 1."""
+    if probability < _LEAST_AMPLIFIED:
+        raise PlimexError(
+            f"The slice has the probability {probability:.1e}, too small to amplify in under 10,000 rounds; "
+            "drop amplify, or shorten t_end."
+        )
+    return max(0, math.floor((_LAST_ANGLE / math.asin(math.sqrt(probability)) - 1) / 2))
+
+
+def amplified(circuit: Part, mask: int, bits: int, rounds: int) -> Part:
+    """Amplify the states whose bits under `mask` equal `bits`: sin θ becomes sin((2·rounds + 1) θ)."""
+    mark = Gates("Mark", gates.set_bits(mask)[::-1], [(gates.reflection(mask, bits), 1)])
+    about_zero = gates.reflection(gates.mask_of(circuit.bits)) + gates.phase(math.pi)
+    one_round = [mark, circuit.inverse(), Gates("Reflect", circuit.bits, [(about_zero, 1)]), circuit]
+    return Chain("Amplify", [circuit, *one_round * rounds], circuit.bits)
+
+
+def slice_mask(lift: Lift, circuit: Part) -> int:
+    """The bits that are 0 in the slice: the upper ones of p, and all work qubits."""
+    return gates.mask_of([*lift.beyond_slice, *(bit for bit in circuit.bits if bit >= lift.qubits)])
+
+
+def mode_block(lift: Lift, evolution: Evolution, reference: np.ndarray | None = None) -> Part:
+    """The modes of `evolution` in equal superposition, each from z(0).
+
+    With a `reference`, a unit vector of the system register, one more qubit holds that vector at rest
+    where it is 0 and the evolved state where it is 1. The two then share any global phase.
+    """
+    start = initial_state(lift)
+    if reference is not None:
+        both = np.concatenate([reference, lift.initial]) / math.sqrt(2)
+        start, evolution = Amplitudes("z(0)", 0, lift.system_qubits + 1, both.copy), evolution.under_control()
+    count, part = len(evolution.generator.weights), evolution.part()
+    modes = register(len(start.bits), count)
+    spread = [Gates("Modes", modes, [(list(map(gates.hadamard, modes)), 1)])] if count else []
+    return Chain("Modes", [start, *spread, part], part.bits)

@@ -1,0 +1,78 @@
+"""The .npz file of a solution. Plain NumPy opens it, and nothing in it is pickled."""
+
+import json
+import platform
+import zipfile
+import zlib
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from .. import __version__, _memory
+from .._errors import InputError
+from .._problems.base import Field
+from .output import replacing, writable
+from .text import FilePath, refusal, regular_file
+
+FORMAT = 1
+
+_PACKAGES = ("pennylane", "pennylane-lightning", "numpy", "scipy", "numba")
+_NUMBERS = ("error_bound", "success_probability")
+_DAMAGE = (KeyError, TypeError, ValueError, AttributeError, IndexError, OSError, EOFError, RuntimeError)
+
+
+def versions() -> dict[str, str]:
+    installed = {name: metadata.version(name) for name in _PACKAGES}
+    return {"plimex": __version__, "python": platform.python_version(), **installed}
+
+
+def write(path: FilePath, parts: Mapping[str, Any]) -> None:
+    """Store what `read` returns."""
+    arrays = {"format": FORMAT, "t": parts["t"], "y": parts["y"]}
+    arrays |= {name: parts[name] for name in ("stderr", *_NUMBERS) if parts[name] is not None}
+    for field in parts["fields"]:
+        arrays[field.name] = field.select(parts["y"])
+        arrays |= {f"{field.name}_axis{k}": axis for k, axis in enumerate(field.axes)}
+    arrays["fields"] = json.dumps({field.name: field.start for field in parts["fields"]})
+    arrays |= {name: json.dumps(parts[name]) for name in ("settings", "versions", "counts") if parts[name] is not None}
+    with replacing(writable(path, [".npz"])) as file:
+        np.savez_compressed(file, **arrays)
+
+
+def read(path: FilePath) -> dict[str, Any]:
+    """t, y, stderr, error_bound, success_probability, fields, settings, versions and counts."""
+    regular_file(path)
+    try:
+        with zipfile.ZipFile(path) as packed:
+            _memory.require(sum(entry.file_size for entry in packed.infolist()), str(path), "open it elsewhere")
+        with np.load(path, allow_pickle=False) as stored:
+            if (version := int(stored["format"])) != FORMAT:
+                raise refusal(path, f"has the format {version}, and this plimex reads {FORMAT}; upgrade plimex.")
+            return _parts(stored)
+    except InputError:
+        raise
+    except (*_DAMAGE, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise refusal(path, "is damaged, or not a solution; pass a file that sol.save or --out wrote.") from error
+
+
+def _parts(stored: Any) -> dict[str, Any]:
+    parts = {"t": stored["t"], "y": stored["y"], "stderr": stored.get("stderr"), "fields": []}
+    parts |= {name: float(stored[name]) if name in stored else None for name in _NUMBERS}
+    parts |= {name: dict(json.loads(str(stored[name]))) for name in ("settings", "versions")}
+    parts["counts"] = json.loads(str(stored["counts"])) if "counts" in stored else None
+    t, y, stderr = parts["t"], parts["y"], parts["stderr"]
+    if (
+        y.ndim != 2
+        or t.shape != y.shape[:1]
+        or y.dtype.kind not in "fc"
+        or getattr(stderr, "shape", y.shape) != y.shape
+    ):
+        raise ValueError("the arrays do not fit together")
+    for name, start in json.loads(str(stored["fields"])).items():
+        field = Field(name, start, tuple(stored[f"{name}_axis{k}"] for k in range(stored[name].ndim - 1)))
+        if not np.array_equal(field.select(y), stored[name]):
+            raise ValueError("a field differs from y")
+        parts["fields"].append(field)
+    return parts

@@ -1,0 +1,93 @@
+"""Device profiles: which device to run on, how to make it, and what it can take."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .. import _checks
+from .._errors import InputError
+from .._options import EVOLUTIONS
+from .text import FilePath, known_keys, read_toml, refusal
+
+FORMAT = 1
+
+_SECRET = re.compile(r"token|secret|passw|credential|(api|access|private)[-_ ]?key", re.IGNORECASE)
+_KEYS = ("format", "device", "hardware", "evolution", "shots", "by_mode", "options", "limits")
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What one circuit or one submission may hold. None means no known limit."""
+
+    qubits: int | None = None
+    shots: int | None = None
+    gates: int | None = None
+    two_qubit_gates: int | None = None
+    batch: int | None = None
+    two_qubit_error: float | None = None
+
+
+@dataclass(frozen=True)
+class DeviceProfile:
+    """`options` go to `qml.device`. `evolution`, `shots` and `by_mode` apply where the caller gives none."""
+
+    device: str
+    hardware: bool = False
+    evolution: str | None = None
+    shots: int | None = None
+    by_mode: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+    limits: Limits = field(default_factory=Limits)
+
+
+def profile_of(device: FilePath) -> DeviceProfile:
+    """The profile in a .toml file, or the plain one for a device's name."""
+    named = isinstance(device, str) and not device.lower().endswith(".toml")
+    return DeviceProfile(str(device)) if named else _read(device)
+
+
+def _read(path: FilePath) -> DeviceProfile:
+    table = read_toml(path)
+    _refuse_secrets(path, table)
+    given = known_keys(table, _KEYS, path)
+    limits = known_keys(given.pop("limits", {}), [limit.name for limit in fields(Limits)], f"{path}: [limits]")
+    try:
+        return _checked(given, limits)
+    except InputError as error:
+        raise refusal(path, str(error)) from error
+
+
+def _checked(given: dict[str, Any], limits: dict[str, Any]) -> DeviceProfile:
+    if _checks.integer("format", given.pop("format", FORMAT)) > FORMAT:
+        raise InputError(f"its format is newer than {FORMAT}, the last that this plimex reads; upgrade plimex.")
+    if not isinstance(given.get("device"), str):
+        raise InputError('device is missing or not text; name one, as in device = "lightning.qubit".')
+    given["device"] = given["device"].strip().lower()
+    for key in ("hardware", "by_mode"):
+        _checks.flag(key, given.get(key, False))
+    if "evolution" in given:
+        given["evolution"] = _checks.choice("evolution", str(given["evolution"]).strip().lower(), EVOLUTIONS)
+    if "shots" in given:
+        given["shots"] = _checks.integer("shots", given["shots"])
+    if not isinstance(options := given.get("options", {}), dict):
+        raise InputError("options is not a table; write the device's arguments below a line [options].")
+    given["options"] = {key.strip().lower(): value for key, value in options.items()}
+    if len(given["options"]) < len(options):
+        raise InputError("[options] holds a key twice, in different case; keep one.")
+    for key in sorted(given["options"].keys() & {"wires", *_KEYS}):
+        remedy = "plimex sets the wires" if key == "wires" else "move it above [options]"
+        raise InputError(f"{key} is not an argument of the device; {remedy}.")
+    for key, value in limits.items():
+        limits[key] = (_checks.positive if key == "two_qubit_error" else _checks.integer)(key, value)
+    return DeviceProfile(**given, limits=Limits(**limits))
+
+
+def _refuse_secrets(path: FilePath, table: Mapping[str, Any]) -> None:
+    for key, value in table.items():
+        if _SECRET.search(key):
+            raise refusal(
+                path, f"{key!r} looks like a secret, and profiles get shared; keep it in the vendor's own account."
+            )
+        if isinstance(value, dict):
+            _refuse_secrets(path, value)

@@ -1,0 +1,61 @@
+"""The slice p > p◇ of a state vector."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._lift import spectra
+from .._lift.lift import Lift
+from .answer import Answer
+
+
+def checked_state(lift: Lift, result: Any) -> np.ndarray:
+    """A user's state vector as (p, system). Further wires come last, and are taken at 0."""
+    try:
+        state = np.asarray(result)
+    except (TypeError, ValueError, RuntimeError):
+        state = np.zeros(0)
+    if state.ndim != 1 or state.dtype.kind not in "fc" or len(state) < 2**lift.qubits or len(state).bit_count() > 1:
+        raise InputError(
+            f"The result has the shape {state.shape}, but the plan has {lift.qubits} wires; pass the "
+            f"{2**lift.qubits} amplitudes of qml.state(), or the counts of a run with shots."
+        )
+    if not abs(spectra.norm(state) - 1) < 1e-3:
+        raise InputError(
+            f"The result has the norm {spectra.norm(state):.3g}, so it is not a state; return qml.state() from the "
+            "QNode. For probabilities or samples use plan.run(shots=...), which measures the signs too."
+        )
+    return on_grid(lift, state)
+
+
+def on_grid(lift: Lift, state: np.ndarray) -> np.ndarray:
+    return state.reshape(2**lift.grid.qubits, 2 * lift.block, -1)[:, :, 0]
+
+
+def probability(lift: Lift, state: np.ndarray) -> float:
+    """That of the slice with flag 0."""
+    return spectra.norm(state[: 2**lift.grid.slice_qubits, : lift.block].ravel()) ** 2
+
+
+def from_state(lift: Lift, state: np.ndarray, rounds: int = 0) -> Answer:
+    """Recover z from the slice, after `rounds` of amplification of its flag-0 block."""
+    grid, found = lift.grid, probability(lift, state)
+    z = grid.weights @ state[: len(grid.weights)] * grid.wave_norm
+    if rounds:
+        after = math.asin(math.sqrt(min(found, 1.0)))
+        before = after / (2 * rounds + 1)
+        z *= np.repeat([math.sin(before) / math.sin(after), math.cos(before) / math.cos(after)], lift.block)
+    return from_flow(lift, z, found)
+
+
+def from_flow(lift: Lift, z: np.ndarray, found: float | None = None) -> Answer:
+    """The answer in z(T)/‖z(0)‖. A global phase that a device has added is told by the flag-1 block."""
+    anchor, seen = lift.initial[lift.block :], z[lift.block :]
+    overlap = np.vdot(anchor, seen)
+    if abs(np.angle(overlap)) > lift.tol / 4:
+        z = z * abs(overlap) / overlap
+    drift = spectra.norm(z[lift.block :] - anchor) / spectra.norm(anchor)
+    u = lift.flow.norm * (z[lift.index].real if lift.real else z[lift.index])
+    return Answer(u, lift.slice_probability(spectra.norm(u)) if found is None else found, drift)

@@ -1,0 +1,138 @@
+"""Single numbers from the solution, each as a weighted sum over the outcomes of a few circuits."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+import scipy.sparse as sp
+
+from .. import _checks
+from .._circuits import gates
+from .._circuits.gates import Gate
+from .._circuits.pieces import cut
+from .._circuits.prepare import loading
+from .._circuits.selection import physical_map
+from .._circuits.whole import interference
+from .._errors import InputError
+from .._lift import spectra
+from .._lift.lift import Lift
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A `value` in physical units, with its standard error from the shots; `tol` comes on top.
+
+    `success_probability` is the share of shots that carried the value. With no shots `stderr` is 0.
+    """
+
+    value: float | complex
+    stderr: float
+    success_probability: float
+
+    def __repr__(self) -> str:
+        return f"Estimate({self.value:.6g} ± {self.stderr:.2g})"
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Gates that follow the circuit, and what each outcome of the system register is worth in the slice.
+
+    `worth` adds to the quantity, and `norm` to ‖y‖² where the quantity needs that.
+    """
+
+    label: str
+    gates: Sequence[Gate]
+    worth: np.ndarray
+    norm: np.ndarray
+
+
+def probes(lift: Lift, quantity: Any, final: bool, wires: Sequence[Hashable]) -> tuple[str, list[Probe]]:
+    """The kind of `quantity`, and its probes. `wires` are those of the time and space registers."""
+    physical = physical_map(lift, final)
+    if isinstance(quantity, qml.operation.Operator):
+        return "observable", _quadratic(lift, physical, _matrix(quantity, wires))
+    if isinstance(quantity, str):
+        return _checks.choice("quantity", quantity, ["norm"]), _quadratic(lift, physical, sp.csr_array(physical.shape))
+    weights, size = _checks.array("quantity", quantity), len(lift.system.y0)
+    if weights.size != size and (
+        final or weights.shape[:1] != (lift.system.steps,) or weights.size != size * lift.system.steps
+    ):
+        rows = "" if final else f", or a row of those for each of the {lift.system.steps} steps"
+        raise InputError(
+            f"quantity has shape {weights.shape}; pass 'norm', a PennyLane observable, or {size} weights, one for "
+            f"each unknown{rows}."
+        )
+    padded = np.zeros(lift.block, weights.dtype)
+    padded[lift.index[lift.system.results]] = np.resize(weights, len(lift.system.results))
+    return "functional", _linear(lift, physical.T @ padded)
+
+
+def estimate(kind: str, used: Sequence[Probe], frequencies: Sequence[np.ndarray], shots: Sequence[float]) -> Estimate:
+    """Combine the frequencies of the probes' outcomes; `shots` is infinite for exact probabilities."""
+    total, squared = (
+        sum(getattr(p, part) @ f for p, f in zip(used, frequencies, strict=True)) for part in ("worth", "norm")
+    )
+    if kind != "functional" and not squared > 0:
+        return Estimate(0.0, math.inf if math.isfinite(shots[0]) else 0.0, 0.0)
+    if kind == "norm":
+        value, slopes = math.sqrt(squared), [probe.norm / (2 * math.sqrt(squared)) for probe in used]
+    elif kind == "observable":
+        value, slopes = (total / squared, [(probe.worth - total / squared * probe.norm) / squared for probe in used])
+    else:
+        value, slopes = total, [probe.worth for probe in used]
+    variance = sum(
+        (np.abs(s) ** 2 @ f - abs(s @ f) ** 2) / n for s, f, n in zip(slopes, frequencies, shots, strict=True)
+    )
+    carried = np.mean([f[(p.worth != 0) | (p.norm != 0)].sum() for p, f in zip(used, frequencies, strict=True)])
+    return Estimate(np.asarray(value).item(), math.sqrt(max(variance, 0.0)), float(carried))
+
+
+def _linear(lift: Lift, weights: np.ndarray) -> list[Probe]:
+    """weights · u: gather it at index 0 of the flag-0 block, the anchor at that of the other, and interfere."""
+    if not weights.any():
+        raise InputError("quantity is zero everywhere; pass weights with at least one non-zero entry.")
+    anchor, flag = spectra.norm(lift.flow.anchor), lift.block
+    gather = gates.inverse(loading(weights.conj(), flag) + loading(lift.pad(lift.flow.anchor), flag, flag))
+    worth = np.zeros(2 * flag)
+    worth[[0, flag]] = np.array([1, -1]) * spectra.norm(weights) * anchor / (2 * lift.slice_probability(anchor))
+    quadratures = [("re", 0.0, 1.0)] + ([] if lift.real and not np.iscomplexobj(weights) else [("im", math.pi / 2, 1j)])
+    return [
+        Probe(name, gather + interference(lift.system_qubits - 1, angle), unit * worth, 0 * worth)
+        for name, angle, unit in quadratures
+    ]
+
+
+def _quadratic(lift: Lift, physical: sp.csr_array, observable: sp.csr_array) -> list[Probe]:
+    """y†·observable·y and y†y, with one circuit for each 1-sparse piece of the two forms in u."""
+    weights: dict[tuple[int, str], np.ndarray] = {}
+    adjoint, scale = physical.conj().T, 1 / lift.slice_probability(1.0)
+    for row, form in enumerate([adjoint @ observable @ physical, adjoint @ physical]):
+        for piece in cut(spectra.hermitian(sp.csr_array(form))):
+            table = weights.setdefault((piece.x, piece.axis), np.zeros((2, 2 * lift.block)))
+            table[row, piece.index | piece.x & -piece.x] = -scale * piece.values
+            table[row, piece.index] = scale * piece.values
+    probes = []
+    for (x, axis), table in weights.items():
+        pivot = gates.lowest_bit(x)
+        turn = {"I": [], "X": [gates.hadamard(pivot)], "Y": [Gate("RX", math.pi / 2, pivot)]}[axis]
+        probes.append(Probe(f"{axis} {x:b}", gates.ladder(0, x) + turn, *table))
+    return probes
+
+
+def _matrix(observable: Any, wires: Sequence[Hashable]) -> sp.csr_array:
+    if not set(observable.wires) <= set(wires):
+        raise InputError(
+            f"The observable acts on the wires {observable.wires.tolist()}, but the solution lives on {list(wires)}; "
+            "take wires from plan.registers, but not from 'p' or 'flag'."
+        )
+    if observable.has_sparse_matrix:
+        matrix = sp.csr_array(observable.sparse_matrix(wire_order=wires))
+    else:
+        own = sp.csr_matrix(qml.matrix(observable))
+        matrix = sp.csr_array(qml.math.expand_matrix(own, observable.wires, wire_order=wires))
+    if not spectra.norm((matrix - matrix.conj().T).data) <= 1e-12 * spectra.norm(matrix.data):
+        raise InputError(f"{observable.name} is not Hermitian, so it has no expectation; pass an observable.")
+    return matrix

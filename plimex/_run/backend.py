@@ -1,0 +1,156 @@
+"""A device as plimex sees it: what it can run, and how a circuit gets there."""
+
+import os
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from .. import _checks, _memory, _progress
+from .._circuits.operations import Stage, unrolled
+from .._circuits.parts import Part
+from .._errors import InputError, PlimexError
+from .._files.profile import DeviceProfile, profile_of
+from .._options import Trotter, evolution_of
+from .._simulator.device import PlimexQubit
+from . import plugins
+
+_DENSE_QUBITS = 11  # up to which default.qubit can exponentiate a Hamiltonian
+_STATE_COPIES = 4
+_BYTES_PER_GATE = {True: 200, False: 3000}  # on a native device, and through a plugin's own circuit
+
+
+class Backend:
+    """The user's `device` argument: a name, the path of a profile, or a device object.
+
+    A *native* device runs multi-controlled rotations and keeps the global phase. Any other gets
+    CNOTs and one-qubit gates.
+    """
+
+    def __init__(self, device: Any, shots: int | None) -> None:
+        self.given, self._made = None, dict[int, Any]()
+        if isinstance(device, str | os.PathLike):
+            self.profile = profile_of(device)
+        elif isinstance(device, qml.devices.Device | qml.devices.LegacyDevice):
+            legacy = isinstance(device, qml.devices.LegacyDevice)
+            self.given = qml.devices.LegacyDeviceFacade(device) if legacy else device
+            self.profile = DeviceProfile(plugins.name_of(self.given), shots=self.given.shots.total_shots)
+        else:
+            raise InputError(
+                f"device is a {type(device).__name__}; pass a name such as 'lightning.qubit', a PennyLane device, "
+                "or the path of a profile."
+            )
+        self.name, self.limits = self.profile.device, self.profile.limits
+        if self.given is None:
+            plugins.require_installed(self.name)
+        self.emulator = self.name == plugins.EMULATOR or isinstance(self.given, PlimexQubit)
+        self.native = self.emulator or self.name == "default.qubit" or self.name.startswith("lightning.")
+        ibm = getattr(self.given, "backend", None) or self.profile.options.get("backend", "")
+        if self.name == "qiskit.remote" and not ibm:
+            raise InputError(
+                "device='qiskit.remote' needs a back end; pass a profile that names one, or a device object."
+            )
+        self.hardware = self.profile.hardware or plugins.is_remote(self.name, ibm)
+        self.shots = self.profile.shots if shots is None else _checks.integer("shots", shots)
+        if self.shots is None and (self.hardware or not plugins.returns_state(self.name, self.given)):
+            raise InputError(
+                f"{self.name} gives counts here, not a state; pass shots=, such as plan.shots_needed(0.05)."
+            )
+        if self.shots is not None and self.shots > 2**53:
+            raise InputError(f"shots={self.shots:.3g} is more than can be counted; pass at most 2^53.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_made": {}}
+
+    def evolution(self, asked: str | Trotter | None, qubits: int) -> str | Trotter:
+        """The evolution to run, for a circuit of `qubits`."""
+        if asked is None:
+            asked = self.profile.evolution or ("exact" if self.emulator else "structured")
+        if asked == "exact" and not (self.emulator or (self.name == "default.qubit" and qubits <= _DENSE_QUBITS)):
+            cause = "has no gates" if self.name != "default.qubit" else f"needs a dense matrix on {qubits} qubits"
+            raise InputError(
+                f"evolution='exact' {cause}, so {self.name} cannot run it; use evolution='structured', or "
+                "device='plimex.qubit'."
+            )
+        return evolution_of(asked)
+
+    def require_width(self, qubits: int, at_least: bool = False) -> None:
+        """Refuse a circuit that the device, or this machine's memory, cannot hold."""
+        own = None if self.given is None or self.given.wires is None else len(self.given.wires)
+        width, needs = own or self.limits.qubits, f"{'at least ' if at_least else ''}{qubits}"
+        if width is not None and width < qubits:
+            raise InputError(
+                f"The device {self.name} has {width} wires, but the circuit needs {needs}; use a wider device, "
+                "or plimex.Options(by_mode=True), which needs no p register."
+            )
+        if not self.hardware:
+            held = own if own and self.native else qubits
+            what = f"A state vector of {needs if held == qubits else held} qubits on {self.name}"
+            remedy = "use a smaller problem, or plimex.Options(by_mode=True), which holds one mode at a time"
+            _memory.require(_STATE_COPIES * 16 << held, what, remedy)
+
+    def require_gates(self, part: Part, max_work: float, circuits: int = 1) -> None:
+        """Refuse `circuits` like `part` if they are too long to build or to simulate."""
+        gates = part.tally["gates"] + (0 if self.native else 2 * part.tally["cnots"])
+        remedy = "use a smaller problem or a looser tol; plan.resources() gives the cost without a run"
+        if not self.emulator:
+            _memory.require(_BYTES_PER_GATE[self.native] * gates, f"A circuit of {gates:,} gates", remedy)
+        if not self.hardware:
+            require_work(2.0 * circuits * gates * (2 ** len(part.bits) + 2**17), len(part.bits), max_work)
+
+    def device(self, qubits: int) -> tuple[Any, list[Hashable]]:
+        """A device for a circuit of `qubits`, and the wires to use: its first ones."""
+        if self.given is not None:
+            return self.given, list(self.given.wires or range(qubits))[:qubits]
+        if qubits not in self._made:
+            self._made[qubits] = plugins.create(self.name, qubits, self.profile.options, bool(self.shots))
+        return self._made[qubits], list(range(qubits))
+
+    def operations(self, part: Part, wires: Sequence[Hashable]) -> list[Operator]:
+        with qml.QueuingManager.stop_recording():
+            if not self.native:
+                return unrolled(part.runs, dict(zip(part.bits, wires, strict=True)), lowered=True)
+            # A device with no wires of its own returns only those that it sees.
+            unsized = self.given is not None and self.given.wires is None
+            return [*(map(qml.Identity, wires) if unsized else ()), Stage(part, wires)]
+
+    def state(self, part: Part) -> np.ndarray:
+        """The state that a QNode returns after `part`, over the part's own qubits."""
+        device, wires = self.device(len(part.bits))
+        operations = self.operations(part, wires)
+
+        def circuit() -> Any:
+            for op in operations:
+                qml.apply(op)
+            return qml.state()
+
+        node = qml.set_shots(qml.QNode(circuit, device, diff_method=None), None)
+        with self.running():
+            state = np.asarray(node())
+        if state.ndim != 1:
+            raise InputError(f"{self.name} returns a density matrix, not a state vector; pass shots=.")
+        return state.reshape(2 ** len(wires), -1)[:, 0]
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Show that the device is at work, and turn its failure into a refusal."""
+        try:
+            with nullcontext() if self.emulator else _progress.clock(f"Running on {self.name}"):
+                yield
+        except (PlimexError, Warning):
+            raise
+        except Exception as error:
+            raise PlimexError(f"{self.name} failed with {plugins.brief(error)}.") from error
+
+
+def require_work(work: float, qubits: int, max_work: float) -> None:
+    """Refuse a simulation of more than `max_work` floating-point operations."""
+    if work > max_work:
+        raise PlimexError(
+            f"Simulating {qubits} or more qubits ({2.0 ** (qubits - 26):.3g} GiB of memory as one state) takes about "
+            f"{work:.1e} operations, above max_work={max_work:.0e}; use fewer steps or a coarser grid, "
+            "precondition='dense' if the system is ill-conditioned, or raise plimex.Options(max_work=...)."
+        )

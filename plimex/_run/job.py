@@ -1,0 +1,102 @@
+"""The checked arguments of one run, and the refusals that come before it."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _checks
+from .._circuits.evolution import Evolution
+from .._circuits.parts import Part
+from .._errors import InputError, PlimexError
+from .._lift.lift import Lift
+from .._options import Options, Trotter
+from .._simulator import chebyshev
+from .backend import Backend, require_work
+
+_WHOLE_QUBITS = 23  # above which the emulator takes the modes block by block
+_WIDE_P = 14  # qubits; a wider p register means ill-conditioning, for which there is a better remedy than waiting
+
+
+@dataclass(frozen=True)
+class Job:
+    backend: Backend
+    evolution: str | Trotter | None
+    seed: int | None
+    executor: Any
+    options: Options
+
+    @classmethod
+    def checked(
+        cls, device: Any, evolution: str | Trotter | None, shots: Any, seed: Any, executor: Any, options: Options
+    ) -> "Job":
+        backend = Backend(device, shots)
+        seed = None if seed is None else _checks.integer("seed", seed, 0)
+        job, shots = cls(backend, evolution, seed, executor, options), backend.shots
+        backend.evolution(evolution, 0)
+        if shots is None and options.counts_file is not None:
+            raise InputError("counts_file is given, but a run without shots has no counts; pass shots=.")
+        if job.by_mode and options.amplify:
+            raise InputError("A run mode by mode has no slice to amplify; drop amplify, or by_mode and executor.")
+        if executor is not None:
+            if not (isinstance(executor, Executor) or hasattr(executor, "get_executor")):
+                raise InputError(
+                    f"executor is a {type(executor).__name__}; pass a concurrent.futures.Executor or a "
+                    "dask.distributed.Client."
+                )
+            if shots is not None:
+                raise InputError(
+                    "An executor shares out state vectors, and shots go as one batch; drop one of the two."
+                )
+            if backend.given is not None:
+                raise InputError("Each worker makes its own device; with executor=, pass a name or a profile.")
+        return job
+
+    @property
+    def shots(self) -> int | None:
+        return self.backend.shots
+
+    @property
+    def by_mode(self) -> bool:
+        return self.options.by_mode or self.backend.profile.by_mode or self.executor is not None
+
+    def in_blocks(self, lift: Lift) -> bool:
+        """Whether no circuit holds the whole p register."""
+        large = self.backend.emulator and self.backend.given is None and lift.qubits > _WHOLE_QUBITS
+        return self.by_mode or (large and self.shots is None and not self.options.amplify)
+
+    def admit(self, lift: Lift, design: Callable[[str | Trotter], Evolution], whole: bool = False) -> Evolution:
+        """The evolution for this run, once it is clear that the device can hold it and finish it."""
+        blocks = self.in_blocks(lift) and not whole
+        qubits = lift.system_qubits + (self.shots is not None or not self.backend.native) if blocks else lift.qubits
+        choice = self.backend.evolution(self.evolution, qubits)
+        self.backend.require_width(qubits)
+        if not self.backend.hardware:
+            work = chebyshev.work(lift.generator, lift.flow.time, lift.grid.profile.cutoff, lift.real)
+            require_work(work, lift.qubits, self.options.max_work)
+            if lift.grid.qubits > _WIDE_P and lift.scaling is not None and work > self.options.max_work / 100:
+                raise PlimexError(
+                    f"The p register needs {lift.grid.qubits} qubits, as λ_max·T_evol is "
+                    f"{lift.flow.high * lift.flow.time:.3g}, and simulating it takes {work:.1e} operations; "
+                    f"{_cheaper(lift)}, or raise plimex.Options(max_work=...) to {100 * work:.0e} or more."
+                )
+        return design(choice)
+
+    def require(self, part: Part, evolution: Evolution, circuits: int = 1) -> None:
+        """Refuse `circuits` like `part` that the device cannot hold or finish."""
+        self.backend.require_width(len(part.bits))
+        if evolution.name != "exact":
+            self.backend.require_gates(part, self.options.max_work, circuits)
+
+    def evolution_error(self, evolution: Evolution) -> float | None:
+        """What `judge` needs to know of the evolution."""
+        if isinstance(self.evolution, Trotter) and self.evolution.steps is not None:
+            return None
+        return 0.0 if evolution.name == "exact" else math.inf
+
+
+def _cheaper(lift: Lift) -> str:
+    if lift.grid.profile.name == "kinked":
+        return "use the smooth profile"
+    return "use method='imex'" if lift.direct else "use precondition='dense', which does classical work"

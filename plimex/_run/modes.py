@@ -1,0 +1,77 @@
+"""A run that takes the Fourier modes in blocks, so that nothing holds the whole state."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _progress
+from .._circuits.evolution import Evolution
+from .._circuits.parts import Part
+from .._circuits.whole import mode_block
+from .._lift.lift import Lift
+from .._readout import amplitudes
+from .._readout.answer import Answer
+from . import workers
+from .backend import Backend
+from .job import Job
+
+_BLOCK_QUBITS = 22  # at most, for a block's circuit
+_LANE_QUBITS = 4  # the emulator's kernel is at its best from 16 modes
+_BLOCKS_PER_WORKER = 4
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """All that a worker needs. Block k holds the modes from k · 2^`qubits` on."""
+
+    backend: Backend
+    lift: Lift
+    evolution: Evolution
+    qubits: int
+
+    def circuit(self, start: int) -> Part:
+        grid = self.lift.grid
+        weights = grid.mode_weights[len(grid.mode_weights) - self.qubits :]
+        # A plugin may lose the global phase, which differs between modes; a state at rest then tells it.
+        reference = None if self.backend.native else np.eye(1, 2 * self.lift.block)[0]
+        return mode_block(self.lift, self.evolution.for_modes(float(grid.mu[start]), weights), reference)
+
+    def __call__(self, start: int, shares: np.ndarray) -> np.ndarray:
+        """This block's share of z(T)/‖z(0)‖."""
+        circuit, size = self.circuit(start), 2 * self.lift.block
+        work = 2 ** (len(circuit.bits) - self.qubits - self.lift.system_qubits - (not self.backend.native))
+        state = self.backend.state(circuit)[::work].reshape(len(shares), -1)
+        height = len(shares) ** -0.5 if self.backend.native else state[0, 0]
+        return shares @ state[:, -size:] / height
+
+
+def run(job: Job, lift: Lift, evolution: Evolution) -> Answer:
+    shares = lift.grid.mode_shares
+    # A product formula on real data keeps z(−μ) = conj z(μ) too, but QSP's small errors do not.
+    mirrored = lift.real and evolution.name != "qsp"
+    if mirrored:
+        shares = shares * (1 + np.sign(lift.grid.mu))
+    blocks = Blocks(job.backend, lift, evolution, _block_qubits(job, lift, int(np.count_nonzero(shares))))
+    rows = shares.reshape(-1, 2**blocks.qubits)
+    starts = np.flatnonzero(rows.any(axis=1)) << blocks.qubits
+    costs = 1 + np.abs(lift.grid.mu[starts]) if evolution.name in ("exact", "qsp") else np.ones(len(starts))
+    by_cost = np.argsort(-costs, kind="stable")
+    tasks = [(start, rows[start >> blocks.qubits]) for start in starts[by_cost].tolist()]
+    job.require(blocks.circuit(tasks[0][0]), evolution, len(tasks))
+    z = np.zeros(2 * lift.block, complex)
+    with _progress.bar(costs.sum(), "Modes") as bar:
+        for number, share in workers.share_out(job.executor, blocks, tasks):
+            z += share
+            bar.update(costs[by_cost[number]])
+    return amplitudes.from_flow(lift, z.real if mirrored else z)
+
+
+def _block_qubits(job: Job, lift: Lift, modes: int) -> int:
+    if job.options.by_mode or job.backend.profile.by_mode:
+        return 0
+    least = _LANE_QUBITS if job.backend.emulator else 0
+    qubits = min(
+        _BLOCK_QUBITS - lift.system_qubits, round(math.log2(modes / _BLOCKS_PER_WORKER / workers.count(job.executor)))
+    )
+    return min(max(qubits, least), lift.grid.qubits - 1)
