@@ -1,0 +1,1 @@
+"""The estimates behind `plimex.analysis`. Nothing on the quantum path imports this package."""

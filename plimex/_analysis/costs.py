@@ -1,0 +1,120 @@
+"""Steps, queries and repetitions."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import _checks
+from .._errors import InputError
+from .._lift import spectra
+from .._plan import Plan
+from .._schemes import classical
+from .system import lift_of
+
+
+def step_count(
+    t_end: float,
+    error: float,
+    *,
+    eps: float,
+    dissipation: float,
+    curvature: float,
+    nonstiff_norm: float = 0.0,
+    nonstiff_rate: float = 0.0,
+) -> int:
+    """Steps of IMEX Euler that keep ‖y_n − y(t_n)‖ ≤ `error` for y' = (L1 y + b1)/eps + L2 y + b2.
+
+    At all times, (L1 + L1†)/2 ≤ −`dissipation`, ‖y''‖ ≤ `curvature`, ‖L2‖ ≤ `nonstiff_norm` and
+    ‖(L2 y + b2)'‖ ≤ `nonstiff_rate`. For the paper's relative δ, pass error = δ·‖y(t_end)‖.
+
+    >>> from plimex.analysis import step_count
+    >>> [step_count(1.0, 1e-3, eps=eps, dissipation=1.0, curvature=4.0) for eps in (1.0, 1e-2, 1e-6)]
+    [2000, 20, 1]
+    """
+    t_end, error = _checks.positive("t_end", t_end), _checks.positive("error", error)
+    eps, dissipation = _checks.positive("eps", eps), _checks.positive("dissipation", dissipation)
+    norms = {"curvature": curvature, "nonstiff_norm": nonstiff_norm, "nonstiff_rate": nonstiff_rate}
+    for name, value in norms.items():
+        if _checks.real(name, value) < 0:
+            raise InputError(f"{name}={value:g} bounds a norm, so it cannot be negative; pass a number from 0 on.")
+    if (margin := dissipation - eps * nonstiff_norm) <= 0:
+        raise InputError(
+            f"The estimate needs dissipation > eps · nonstiff_norm = {eps * nonstiff_norm:g}, but it is "
+            f"{dissipation:g}; compare solve_classical at two step counts instead."
+        )
+    steps = t_end * eps * (curvature / 2 + nonstiff_rate) / margin / error
+    if not math.isfinite(steps):
+        raise InputError(f"The steps for error={error:g} overflow double precision; allow a larger error.")
+    return _checks.ceil(steps)
+
+
+@dataclass(frozen=True)
+class Complexity:
+    """The cost of exp(−i·H_schr·T_evol) by Berry, Childs and Kothari, with every hidden constant set to 1.
+
+    Attributes:
+        sparsity: the most entries in a row of H_schr.
+        max_norm: the largest modulus of an entry.
+        chi: sparsity · max_norm · T_evol.
+        queries: χ·ℓ / log ℓ calls to the sparse oracles, where ℓ = log(χ/δ).
+        gates: queries · (qubits + ℓ^2.5) further two-qubit gates.
+    """
+
+    sparsity: int
+    max_norm: float
+    chi: float
+    queries: float
+    gates: float
+
+
+def complexity(plan: Plan, delta: float | None = None) -> Complexity:
+    """Berry's counts for a simulation error `delta`, by default the plan's tol.
+
+    They show how the cost scales; `plan.resources` counts a real circuit.
+
+    >>> import plimex
+    >>> plimex.analysis.complexity(plimex.schrodingerize(plimex.examples.heat_1d())).sparsity
+    6
+    """
+    lift = lift_of(plan)
+    delta = lift.tol if delta is None else _checks.positive("delta", delta)
+    H1, H2, weights = lift.generator.H1, lift.generator.H2, lift.grid.mode_weights
+    sparsity = int(np.diff((abs(H1) + abs(H2)).indptr).max())
+    ends = (weights[0], sum(weights[1:]))  # an entry's modulus is convex in μ
+    max_norm = max(float(abs(mu * H1 + H2).max()) for mu in ends)
+    chi = sparsity * max_norm * lift.flow.time
+    log = math.log(max(chi / delta, math.exp(math.e)))  # below that, ℓ / log ℓ would rise again
+    queries = chi * log / math.log(log)
+    return Complexity(sparsity, max_norm, chi, queries, queries * (lift.qubits + log**2.5))
+
+
+def success_probability(plan: Plan, at: str = "history") -> float:
+    """The chance that one run leaves the "history" of the solution, or its "final" value.
+
+    It depends on the solution's norm, which this finds by a classical solve. No circuit is simulated.
+
+    >>> import plimex
+    >>> plan = plimex.schrodingerize(plimex.examples.telegraph())
+    >>> f"{plimex.analysis.success_probability(plan):.1e}", f"{plan.run().success_probability:.1e}"
+    ('7.6e-04', '7.6e-04')
+    """
+    lift, final = lift_of(plan), _checks.choice("at", at, ("history", "final")) == "final"
+    identity = sp.eye_array(len(lift.system.F), format="csr")
+    scaled = replace(lift.system, to_physical=identity, from_physical=identity)
+    u = classical.exponentiate(replace(scaled, y0=lift.flow.start)) if lift.direct else classical.march(scaled)
+    return lift.slice_probability(spectra.norm(u[-1] if final else u[1:].ravel()))
+
+
+def repetitions(plan: Plan, at: str = "history") -> int:
+    """The circuits that amplitude amplification needs: 1/√`success_probability`, rounded up.
+
+    >>> import plimex
+    >>> plan = plimex.schrodingerize(plimex.examples.telegraph())
+    >>> plimex.analysis.repetitions(plan) < plimex.analysis.repetitions(plan, "final")
+    True
+    """
+    if not (probability := success_probability(plan, at)):
+        raise InputError(f"The solution is zero for at={at!r}, so no run succeeds; give the problem data or a source.")
+    return math.ceil(probability**-0.5)

@@ -1,0 +1,57 @@
+"""Conditions on K, the factor that divides the source's coupling."""
+
+import math
+
+import scipy.linalg as la
+
+from .. import _checks
+from .._errors import InputError
+from .._lift import spectra
+from .._lift.flow import embed
+from .._plan import Plan
+from .system import densified, lift_of
+
+_REACH = 60.0  # of the search, in log K, to either side of the plan's own
+
+
+def paper_K(plan: Plan) -> float:
+    """The paper's threshold ‖diag(F)† v‖ / (√2 λ), with (λ, v) the lowest eigenpair of (H + H†)/2.
+
+    It is meant for F in the Hamiltonian. It does not make p◇ zero; `least_K` bounds p◇.
+
+    >>> import plimex
+    >>> plan = plimex.schrodingerize(plimex.examples.telegraph(), precondition="none")
+    >>> round(plimex.analysis.paper_K(plan), 1)
+    3.0
+    """
+    system = lift_of(plan).system
+    values, vectors = la.eigh(densified(spectra.hermitian(system.H), "paper_K", "use least_K"))
+    if values[0] <= 0:
+        raise InputError(f"paper_K needs (H + H†)/2 > 0, but it has the eigenvalue {values[0]:.3g}; use least_K.")
+    lowest = vectors[:, values <= values[0] * (1 + 1e-9)]  # if λ is repeated, the worst v counts
+    return float(la.norm(system.F[:, None] * lowest, 2) / (math.sqrt(2) * values[0]))
+
+
+def least_K(plan: Plan, p_diamond: float) -> float:
+    """The least K, within 1%, that keeps p◇ at most `p_diamond` for the plan's embedding and T_evol.
+
+    >>> import plimex
+    >>> K = plimex.analysis.least_K(plimex.schrodingerize(plimex.examples.telegraph()), 0.1)
+    >>> round(plimex.schrodingerize(plimex.examples.telegraph(), options=plimex.Options(K=K)).p_diamond, 2)
+    0.1
+    """
+    lift, target = lift_of(plan), _checks.positive("p_diamond", p_diamond)
+    flow = lift.flow
+
+    def threshold(log_K: float) -> float:
+        return embed(lift.decay, flow.start, flow.time, flow.embedding, math.exp(log_K)).p_diamond
+
+    low, high = math.log(flow.K) - _REACH, math.log(flow.K) + _REACH
+    if (least := threshold(high)) > target:
+        raise InputError(f"p_diamond={target:g} is out of reach, as H alone gives p◇ = {least:.3g}; ask for more.")
+    if not lift.system.F.any():
+        return 0.0
+    while high - low > 0.005:
+        middle = (low + high) / 2
+        low, high = (middle, high) if threshold(middle) > target else (low, middle)
+    return math.exp(high)

@@ -1,0 +1,39 @@
+"""The block system behind a plan, and the limit on dense work."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._errors import InputError
+from .._lift.lift import Lift
+from .._plan import Plan
+
+DENSE_ROWS = 2000
+
+
+def block_system(plan: Plan) -> tuple[sp.csr_array, np.ndarray]:
+    """H and F of the flow u' = F − H u, after the plan's scaling, with the earliest step first.
+
+    With method="direct" they are those of the differential equation itself.
+
+    >>> import plimex
+    >>> decay = plimex.LinearODE([3.0], 2.0, stiff=[[-1.0]])
+    >>> H, F = plimex.analysis.block_system(plimex.schrodingerize(decay, 2, precondition="none"))
+    >>> H.toarray().tolist(), F.tolist()
+    ([[2.0, 0.0], [-1.0, 2.0]], [3.0, 0.0])
+    """
+    system = lift_of(plan).system
+    return system.H.copy(), system.F.copy()
+
+
+def lift_of(plan: object) -> Lift:
+    if not isinstance(plan, Plan):
+        raise InputError(f"plan is a {type(plan).__name__}; pass the result of plimex.schrodingerize, or sol.plan.")
+    return plan._lift
+
+
+def densified(H: sp.csr_array, what: str, remedy: str) -> np.ndarray:
+    if H.shape[0] > DENSE_ROWS:
+        raise InputError(
+            f"{what} needs dense matrices, and H has {H.shape[0]:,} rows, above the limit of {DENSE_ROWS:,}; {remedy}."
+        )
+    return H.toarray()
