@@ -118,6 +118,13 @@ def qubits_for(length: int) -> int:
     return (length - 1).bit_length()
 
 
+def countable(steps: float) -> float:
+    """`steps`, which comes from t_end and the grid, unless it is beyond any run."""
+    if not steps < 1e18:
+        raise InputError(f"t_end is so long that this grid would take {steps:.3g} steps; shorten t_end.")
+    return steps
+
+
 def at(name: str, t: float) -> str:
     """How a message names a function's value at one time."""
     return f"{name} at t={t:.6g}"

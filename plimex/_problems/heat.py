@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks, _memory
 from .._errors import InputError
-from .base import Affine, Data, Field, Layout, Problem, at, initial_data, moving_data, number_or_function
+from .base import Affine, Data, Field, Layout, Problem, at, countable, initial_data, moving_data, number_or_function
 
 _CONDITIONS = ("dirichlet", "neumann", "periodic")
 MAX_DIMENSION = 30  # NumPy's limit on broadcast axes is 32
@@ -101,7 +101,7 @@ class Heat(Problem):
         return Affine.constant(self.eps * moving_data("source", self._source, t, self._points).ravel())
 
     def _steps(self, steps: int | None) -> int:
-        return steps or _checks.ceil(2 * self.t_end / min(axis.h for axis in self._axes) ** 2)
+        return steps or _checks.ceil(countable(2 * self.t_end / min(axis.h for axis in self._axes) ** 2))
 
 
 class _Axis(NamedTuple):

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from .. import _checks, _memory
 from .._errors import InputError
-from .base import Affine, Data, Field, Layout, Problem, at, initial_data, moving_data, number_or_function
+from .base import Affine, Data, Field, Layout, Problem, at, countable, initial_data, moving_data, number_or_function
 
 _WALLS = (np.array([0.0, 1.0]),)
 
@@ -132,8 +132,10 @@ class Telegraph(Problem):
         return rows, columns
 
     def _steps(self, steps: int | None) -> int:
-        crossings = self.t_end / self._h ** (2 - 1 / self.beta)
-        if steps is not None and steps <= crossings and not self._staggered:
+        if steps and self._staggered:
+            return steps
+        crossings = countable(self.t_end / self._h ** (2 - 1 / self.beta))
+        if steps and steps <= crossings:
             raise InputError(
                 f"steps={steps} breaks the CFL condition Δt < h^(2 − 1/beta) of the collocated grid; "
                 f"use at least {int(crossings) + 1} steps, or grid='staggered', which has no such limit."

@@ -9,6 +9,8 @@ from .._errors import InputError
 from .system import System
 
 _DENSE_EXPONENTIAL = 1500
+_MAX_STIFFNESS = 1e12  # of ‖H‖·t_end; the exponential's rounding error grows in proportion
+_MAX_SPARSE_WORK = 1e9  # entries × ‖H‖·t_end
 
 
 def march(system: System) -> np.ndarray:
@@ -31,11 +33,18 @@ def march(system: System) -> np.ndarray:
 
 def exponentiate(system: System) -> np.ndarray:
     """y at both ends of y' = F − H y, from the matrix exponential."""
-    size = len(system.F)
-    generator = sp.block_array([[-system.H, system.F[:, None]], [None, sp.csr_array((1, 1))]]) * system.t[-1]
-    start = np.append(system.y0, 1.0)
+    size, time = len(system.F), float(system.t[-1])
+    small, stiffness = size <= _DENSE_EXPONENTIAL, float(abs(system.H).sum(axis=0).max()) * time
+    if stiffness > (_MAX_STIFFNESS if small else _MAX_SPARSE_WORK / max(system.H.nnz, size)):
+        raise InputError(
+            f"The largest rate times t_end is {stiffness:.1e}, too stiff for the matrix exponential of {size} "
+            "unknown(s); use method='imex'."
+        )
     with np.errstate(over="ignore", invalid="ignore"):
-        small = size <= _DENSE_EXPONENTIAL
+        driven = system.F * time
+        unit = float(_finite(np.abs(driven).sum())) or 1.0  # keeps the units of y out of the matrix
+        generator = sp.block_array([[-time * system.H, driven[:, None] / unit], [None, sp.csr_array((1, 1))]])
+        start = np.append(system.y0, unit)
         end = la.expm(generator.toarray()) @ start if small else expm_multiply(generator.tocsr(), start)
     return _finite(system.history(end[:size]))
 
