@@ -11,7 +11,8 @@ from .._problems.base import Problem
 from .._schemes.system import System, rescale, rows_of
 from .decay import Decay
 
-_BALANCING_PENALTIES = (1e-1, 1e-2, 1e-3, 1e-5)
+_BALANCING_PENALTIES = (1e-1, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12)
+_SUM_WEIGHT = 4.0
 _HARMLESS_GROWTH = 0.3  # a share of p◇ that is not worth weighting away
 _MAX_LOG_WEIGHT = 40.0  # beyond e^40, double precision cannot hold the first and last levels together
 
@@ -62,6 +63,8 @@ def balancings(matrix: sp.csr_array, size: int) -> Iterator[np.ndarray]:
         for _ in range(100):
             x = np.sqrt(x * np.sqrt((folded @ x + penalty**2) / (transposed @ (1 / x) + penalty**2)))
         yield np.sqrt(x / x.max())
+        if penalty <= 1e-5 and (folded @ x / x).max() < 0.01:
+            return
 
 
 def _candidates(written: System, own: Scaling) -> Iterator[Scaling]:
@@ -69,7 +72,10 @@ def _candidates(written: System, own: Scaling) -> Iterator[Scaling]:
     diagonal = own.rows * written.H.diagonal() * own.columns
     if not written.bidiagonal:  # all stages of a step share one positive factor, which keeps their balance
         first_slots = written.starts[:-1] // size
+        results = np.abs(diagonal[written.results])
         diagonal = np.maximum.reduceat(np.abs(diagonal).reshape(slots, size), first_slots)[written.level].ravel()
+        # A result that only sums the stages has no stiff term, and their factor would leave it near zero.
+        diagonal[written.results] = np.minimum(diagonal[written.results], _SUM_WEIGHT * results)
     peak = np.abs(diagonal).max() or 1.0
     diagonal = np.where(diagonal == 0, peak, diagonal)
     by_rows = Scaling("rows", own.rows / diagonal, own.columns)
