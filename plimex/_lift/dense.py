@@ -1,6 +1,7 @@
 """precondition="dense": classical work on the matrices that makes any system dissipative."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
@@ -9,6 +10,16 @@ import scipy.sparse as sp
 from .. import _memory
 from .._errors import InputError
 from .._schemes.system import System
+
+
+class _Step(NamedTuple):
+    """The result of a step is `last` @ y_{n−1} + `older` @ y_{n−2} + `source`."""
+
+    last: np.ndarray
+    older: np.ndarray
+    source: np.ndarray
+    response: np.ndarray  # of the result to a change in each equation
+    terms: np.ndarray  # terms @ (|y|, 1) is the size of each equation's terms
 
 
 def contractive_form(system: System) -> System:
@@ -20,16 +31,16 @@ def contractive_form(system: System) -> System:
     """
     size, steps = len(system.y0), system.steps
     width = int(np.diff(system.starts).max())
-    needed = 400 * steps * (2 * size) ** 2 + 64 * width**2
+    needed = steps * size * (1600 * size + 32 * width) + 96 * width**2
     _memory.require(needed, f"precondition='dense' with {size} unknowns", "use precondition='diagonal'")
     maps = [_one_step(system, n) for n in range(steps)]
-    memory = 2 if any(older.any() for _, older, _ in maps) else 1
+    memory = 2 if any(step.older.any() for step in maps) else 1
     zero, one = np.zeros((size, size)), np.eye(size)
     if memory == 1:
-        G, f = [last for last, _, _ in maps], [source for _, _, source in maps]
+        G, f = [step.last for step in maps], [step.source for step in maps]
     else:  # a two-step scheme carries the previous result along
-        G = [np.block([[zero, one], [older, last]]) for last, older, _ in maps]
-        f = [np.concatenate([np.zeros(size), source]) for _, _, source in maps]
+        G = [np.block([[zero, one], [step.older, step.last]]) for step in maps]
+        f = [np.concatenate([np.zeros(size), step.source]) for step in maps]
 
     bases = [np.eye(memory * size)] * steps
     if max(la.norm(block, 2) for block in G) > 1:
@@ -44,6 +55,7 @@ def contractive_form(system: System) -> System:
     total = steps * memory * size
     below = sp.block_diag([bases[n] @ G[n] @ inverses[n - 1] for n in range(steps)], format="csr")
     H = sp.eye_array(total) - below @ sp.eye_array(total, k=-memory * size)
+    rounding = [np.abs(basis[:, -size:] @ step.response) @ step.terms for basis, step in zip(bases, maps, strict=True)]
     return replace(
         system,
         H=sp.csr_array(H),
@@ -51,6 +63,7 @@ def contractive_form(system: System) -> System:
         level=np.repeat(np.arange(steps), memory),
         to_physical=_block_diagonal(inverses),
         from_physical=_block_diagonal(bases),
+        rounding=np.vstack(rounding),
     )
 
 
@@ -73,8 +86,7 @@ def lyapunov_form(system: System) -> System:
     )
 
 
-def _one_step(system: System, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The result of step n, as matrices on the last two results and a vector."""
+def _one_step(system: System, n: int) -> _Step:
     size, (start, stop) = len(system.y0), system.starts[n : n + 2]
     rows = system.H[start:stop]
     ends = [system.starts[n - back] if n > back else None for back in (0, 1)]
@@ -87,8 +99,12 @@ def _one_step(system: System, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarra
             f"The matrix P of the step to t={system.t[n + 1]:g} is singular to working precision; change the "
             "number of steps or the matrix."
         )
-    result = np.linalg.solve(block / peaks, np.column_stack([*earlier, system.F[start:stop]]) / peaks)[-size:]
-    return result[:, :size], result[:, size:-1], result[:, -1]
+    factors = la.lu_factor(block / peaks)
+    result = la.lu_solve(factors, np.column_stack([*earlier, system.F[start:stop]]) / peaks)[-size:]
+    response = la.lu_solve(factors, np.eye(stop - start)[:, -size:], trans=1).T
+    terms = np.abs(np.hstack([block, *earlier])).reshape(stop - start, -1, size).sum(axis=1)
+    terms = np.column_stack([terms, np.abs(system.F[start:stop])]) / peaks
+    return _Step(result[:, :size], result[:, size:-1], result[:, -1], response, terms)
 
 
 def _block_diagonal(blocks: list[np.ndarray]) -> sp.csr_array:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import minimize_scalar
 
+from .._errors import InputError
 from . import spectra
 from .decay import Decay
 
@@ -66,6 +67,8 @@ def embed(decay: Decay, start: np.ndarray, time: float, embedding: str, K: float
     else:
         data, pattern = F, np.ones(len(F)) if embedding == "ones" else (F != 0).astype(float)
     peak = float(np.abs(data).max())
+    if not 8 * math.sqrt(len(F)) * (spectra.norm(F) * time + spectra.norm(start)) < math.inf:
+        raise InputError(f"The data times T_evol = {time:.3g} overflow double precision; rescale their units.")
 
     def flow(K: float) -> Flow:
         strength = peak / K

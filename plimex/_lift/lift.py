@@ -16,13 +16,16 @@ from .generator import Generator, fill_padding
 from .grid import Grid
 from .precondition import Scaling
 
+ROUNDING = 4e-16
+
 
 @dataclass(frozen=True)
 class Lift:
     """The qubits are, in order: p, flag, time, and the problem's own registers.
 
-    `floor` is a lower bound on max_n ‖y_n‖. `certified` is False where the user's options, or a
-    missing bound, leave the accuracy open. `scaling` is None after dense preconditioning.
+    `floor` is a lower bound on max_n ‖y_n‖, in which a scheme's stages count too. `certified` is False
+    where the user's options, or a missing bound, leave the accuracy open. `scaling` is None after dense
+    preconditioning.
     """
 
     decay: Decay
@@ -82,9 +85,10 @@ class Lift:
 
     @property
     def grid_error(self) -> float:
-        """An upper bound on what the modes beyond the cutoff leave out, in the measure of `tol`."""
-        profile = self.grid.profile
-        return 2 * self.sensitivity * profile.norm(beyond=profile.cutoff) / profile.norm()
+        """An upper bound on what the profile's defect and rounding add, in the measure of `tol`."""
+        flow, profile = self.flow, self.grid.profile
+        rounding = ROUNDING * (10 + (flow.high + flow.spin) * flow.time)
+        return 2 * self.sensitivity * (profile.defect / profile.norm() + rounding)
 
     @property
     def least_size(self) -> float:

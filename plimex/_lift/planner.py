@@ -1,11 +1,12 @@
 """Choosing the scaling, T_evol, K and the p grid from `tol`."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from .. import _checks
 from .._errors import InputError, PlimexError
@@ -19,7 +20,7 @@ from . import dense, spectra
 from .decay import Decay, nilpotent_time
 from .flow import Flow, embed
 from .grid import Grid, lay_out
-from .lift import Lift, sensitivity
+from .lift import ROUNDING, Lift, sensitivity
 from .precondition import Scaling, balancings, best_scaling, own_scaling
 from .profiles import AVERAGING, designs
 
@@ -30,7 +31,6 @@ GRID_SHARE = 0.2
 _MAX_P_DIAMOND = 12.0  # a success probability below e^−24
 _MAX_P_QUBITS = {False: 26, True: 60}  # a direct plan is costed even where it could never run
 _PREVIEWED_ENTRIES = 500_000
-_ROUNDING = 4e-16
 _WORTH_MORE_GATES = 0.1  # F in the Hamiltonian must save a fifth of the shots
 
 
@@ -53,6 +53,8 @@ class Request:
             raise InputError(f"options is a {type(self.options).__name__}; pass a plimex.Options(...).")
         if not 1e-13 <= self.tol < 1:
             raise InputError(f"tol={self.tol:g} is out of reach or meaningless; pass one from 1e-13 to below 1.")
+        if (qubits := self.options.p_qubits or 0) > (most := _MAX_P_QUBITS[self.direct]):
+            raise InputError(f"p_qubits={qubits} is above the limit of {most}; lower it or leave it out.")
         if self.direct:
             unused = {"steps": self.steps, "t_evol": self.options.t_evol, "bound": self.options.bound}
             unused["scheme"] = None if self.scheme == EULER else self.scheme.name
@@ -90,16 +92,28 @@ class Request:
 
     @property
     def remedy(self) -> str:
+        other = "use method='imex'" if self.direct else "take more steps"
         if self.precondition == "dense":
-            return "shorten t_end, take more steps, or loosen tol"
-        return "use precondition='dense', which does classical work, or take more steps"
+            return f"shorten t_end, loosen tol, or {other}"
+        return f"use precondition='dense', which does classical work, or {other}"
 
 
 def make_lift(request: Request, for_shots: bool = False) -> Lift:
     """Plan a run. Only norms and extreme eigenvalues enter; the problem is not solved."""
-    options, tol = request.options, request.tol
     scaling, decay = request.preconditioned
     system = decay.system
+    try:
+        return _lift_system(request, scaling, decay, for_shots)
+    except PlimexError as refusal:
+        if isinstance(refusal, InputError) or system.F.any() or system.y0.any():
+            raise
+    # All-zero data give zeros whatever the matrix, so any flow that converges will do.
+    H = sp.eye_array(len(system.F), format="csr") / (system.t[-1] if request.direct else 1.0)
+    return _lift_system(request, scaling, Decay(replace(system, H=H)), for_shots)
+
+
+def _lift_system(request: Request, scaling: Scaling | None, decay: Decay, for_shots: bool) -> Lift:
+    options, tol, system = request.options, request.tol, decay.system
     if request.direct:
         time, bound, start = float(system.t[-1]), "t_end", system.from_physical @ system.y0
         certified = True
@@ -134,7 +148,7 @@ def lift_flow(
     _refuse_growth(request, flow, decay)
 
     gain = sensitivity(decay, flow, floor, flow.p_diamond)
-    grid, resolved = _grid(request, flow, gain, for_shots)
+    grid, resolved = _grid(request, flow, gain, decay.spread, for_shots)
     if grid.qubits > _MAX_P_QUBITS[request.direct]:
         remedy = "use the smooth profile" if options.profile == "kinked" else request.remedy
         raise PlimexError(
@@ -142,18 +156,21 @@ def lift_flow(
             f"largest mode {math.pi / grid.spacing:.3g}: the system is too ill-conditioned for this plan; {remedy}."
         )
     # Rounding adds up like a random walk over the terms of the evolution.
-    reachable = gain * _ROUNDING * math.sqrt(1 + (0 if request.direct else flow.high * time)) / GRID_SHARE
+    reachable = gain * ROUNDING * math.sqrt(1 + (0 if request.direct else flow.high * time)) / GRID_SHARE
     if tol < reachable:
-        remedy = f"loosen tol to {2 * reachable:.0e}" if reachable < 1e-2 else request.remedy
+        remedy = "lower K or leave it out" if options.K else "shorten t_end, or solve it in several spans"
+        remedy = f"loosen tol to {2 * reachable:.0e}" if reachable < 1e-2 else remedy
         raise InputError(
             f"tol={tol:g} is out of reach in double precision, as read-out magnifies the state's rounding errors "
             f"{gain:.1e} times through growth and scaling; {remedy}."
         )
+    if request.direct and ROUNDING * flow.spin * time > tol:  # no damping hides a rounded phase
+        certified = False
     certified = certified and resolved
     return Lift(decay, flow, grid, request.problem._layout, tol, floor, request.direct, bound, scaling, certified)
 
 
-def _grid(request: Request, flow: Flow, gain: float, for_shots: bool) -> tuple[Grid, bool]:
+def _grid(request: Request, flow: Flow, gain: float, spread: float, for_shots: bool) -> tuple[Grid, bool]:
     """The grid with the fewest qubits, and whether it resolves the profile as `tol` needs."""
     options = request.options
     if request.direct:
@@ -161,12 +178,13 @@ def _grid(request: Request, flow: Flow, gain: float, for_shots: bool) -> tuple[G
     else:
         # `gain` has all of z(0) reach the flag-0 block of the cut modes. Only about ‖u‖ does, which
         # read-out then magnifies by `sure`. The geometric mean of the two keeps a wide margin.
-        sure = math.exp(flow.p_diamond) * max(1.0, request.preconditioned[1].spread / 10)
+        sure = math.exp(flow.p_diamond) * max(1.0, spread / 10)
         gain = math.sqrt(gain * sure)
+    gain = max(gain, 1.0)  # however small u is beside y0, the flag-1 block must come back as the reference
     if options.recovery == "point":
         gain *= AVERAGING  # no sum damps the ripple
     grids = []
-    for profile in designs(options.profile, max(GRID_SHARE * request.tol / gain, _ROUNDING), for_shots):
+    for profile in designs(options.profile, max(GRID_SHARE * request.tol / gain, ROUNDING), for_shots):
         grid = lay_out(profile, flow.p_diamond, flow.high * flow.time, options.p_qubits, options.recovery)
         grids.append((grid, grid.profile == profile))
     return min(grids, key=lambda entry: (entry[0].qubits, -entry[1]))
@@ -179,7 +197,7 @@ def _refuse_growth(request: Request, flow: Flow, decay: Decay) -> None:
         cause, remedy = f"K={flow.K:g} couples the source too strongly", "raise K or leave it out"
     else:
         cause = f"the system is not dissipative: its Hermitian part has the eigenvalue {decay.gap():.3g}"
-        remedy = request.remedy.replace("take more steps", "method='imex'") if request.direct else request.remedy
+        remedy = request.remedy
     raise PlimexError(
         f"p◇ would be {flow.p_diamond:.3g}, so a run would succeed with a probability near e^(−2p◇), because "
         f"{cause}; {remedy}."
@@ -229,12 +247,16 @@ def preview(request: Request) -> tuple[int, int, float]:
         return problem._layout.qubits + 1, 2, 0.0
     steps, slots = count_steps(problem, request.steps, request.scheme)
     qubits, entries = problem._layout.qubits + qubits_for(slots) + 1, slots * problem._entries
-    if entries < _PREVIEWED_ENTRIES or steps < 64 or request.precondition == "dense":
+    overruled = request.precondition == "dense" or request.options.t_evol or request.options.p_qubits
+    if overruled or entries + 100 * slots < _PREVIEWED_ENTRIES:
         return qubits, 2, 0.0
-    start = assemble(problem, steps, EULER, first=3)
+    start = assemble(problem, steps, EULER, first=min(steps, 2))
     own = own_scaling(problem, start, start.t[1]).apply(start)
-    decay = Decay(own.scaled(1 / np.where(own.H.diagonal() == 0, 1, own.H.diagonal()), np.ones(len(own.F))))
-    if decay.p <= 0:
+    start = own.scaled(1 / np.where(own.H.diagonal() == 0, 1, own.H.diagonal()), np.ones(len(own.F)))
+    size = len(problem.y0)
+    p = spectra.lowest_from_above(spectra.hermitian(start.H[:size, :size]))
+    if not p > 0:
         return qubits, 2, 0.0
-    travel = decay.top * nilpotent_time(decay.p, min(float(decay.couplings.max()), decay.p), steps, 1.0)
-    return qubits, qubits_for(math.ceil(travel)), entries * travel**2
+    q = min(float(spectra.level_couplings(start).max()), p)
+    travel = spectra.norm_bound(spectra.hermitian(start.H)) * nilpotent_time(p, q, steps, 1 - math.log(request.tol))
+    return qubits, qubits_for(math.ceil(travel / 2)), 4 * entries * travel**2

@@ -41,6 +41,13 @@ class Profile:
         mu = beyond + np.concatenate([[0], np.geomspace(1e-3, 1e3 * (1 + beyond), 160)])
         return math.sqrt(np.trapezoid(np.abs(self.spectrum(mu)) ** 2, mu) / math.pi)
 
+    @property
+    def defect(self) -> float:
+        """The L² distance of the wave on the grid from e^−p: cut modes, a left tail that wraps, and blur."""
+        if self.name == "low-somma":
+            return self.norm(self.cutoff) + math.exp(2 - self.width) / 2 + math.exp(-self.cutoff / 2) / 2
+        return self.norm(self.cutoff) + (math.exp(-self.width) if self.name == "kinked" else 0.0)
+
 
 def designs(name: str, accuracy: float, for_shots: bool) -> list[Profile]:
     """Profiles that recovery finds within `accuracy` of e^−p, the one with the fewest repetitions first."""
@@ -48,9 +55,10 @@ def designs(name: str, accuracy: float, for_shots: bool) -> list[Profile]:
         # The ripple of a truncated kink falls as 1/(μ² · distance), so the slice keeps its distance.
         accuracy = min(accuracy, 0.01)
         return [Profile(name, -math.log(accuracy), 0.6 / math.sqrt(accuracy), 0.5)]
-    digits = -math.log(min(AVERAGING * accuracy, 0.3))
-    if name == "low-somma":
+    if name == "low-somma":  # its errors are smooth in p, so no sum damps them
+        digits = -math.log(min(accuracy, 0.3))
         return [Profile(name, digits + 2, 2 * (1 + digits), 0.05)]
+    digits = -math.log(min(AVERAGING * accuracy, 0.3))
 
     def excess(cutoff: float, width: float) -> float:
         return math.log(2 * Profile(name, width, cutoff, 0.05).norm(beyond=cutoff)) + digits

@@ -1,5 +1,7 @@
 """Norms and extreme eigenvalues of sparse matrices. Nothing here solves a linear system."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
@@ -47,13 +49,29 @@ def lowest(matrix: sp.csr_array, atol: float = 0.0) -> float:
     scale = norm_bound(matrix)
     if scale == 0:
         return 0.0
-    matrix = matrix / scale
-    vector = np.random.default_rng(0).standard_normal(size).astype(matrix.dtype)
-    vector /= norm(vector)
+    estimate, quiet = np.inf, 0
+    for ritz, steps in _ritz_values(matrix / scale, np.random.default_rng(0).standard_normal(size)):
+        # A Ritz value errs high, by less than it moved while the steps doubled.
+        moved = max(estimate - ritz, 0.0) if steps else 0.0
+        quiet = quiet + 1 if moved <= max(0.02 * abs(ritz), atol / scale, 1e-14) else 0
+        if quiet == 2 or steps > _MAX_LANCZOS:
+            break
+        estimate = ritz
+    return float((ritz - moved) * scale)
+
+
+def lowest_from_above(matrix: sp.csr_array) -> float:
+    """A quick upper bound on the least eigenvalue of a Hermitian matrix whose norm is near 1."""
+    return next(_ritz_values(matrix, np.ones(matrix.shape[0])))[0]
+
+
+def _ritz_values(matrix: sp.csr_array, start: np.ndarray) -> Iterator[tuple[float, int]]:
+    """Lanczos' least Ritz value and its steps, which double from 32. An exact value ends it, with 0 for the steps."""
+    vector = start.astype(matrix.dtype) / norm(start)
     previous, beta = np.zeros_like(vector), 0.0
     alphas: list[float] = []
     betas: list[float] = []
-    estimate, check_at, quiet = np.inf, 32, 0
+    check_at = 32
     while True:
         image = matrix @ vector
         alphas.append(np.vdot(vector, image).real)
@@ -61,12 +79,10 @@ def lowest(matrix: sp.csr_array, atol: float = 0.0) -> float:
         beta = np.sqrt(np.vdot(image, image).real)
         if beta < 1e-14 or len(alphas) == check_at:
             ritz = la.eigvalsh_tridiagonal(alphas, betas, select="i", select_range=(0, 0))[0]
-            # A Ritz value errs high, by less than it moved while the steps doubled.
-            moved = 0.0 if beta < 1e-14 else max(estimate - ritz, 0.0)
-            quiet = quiet + 1 if moved <= max(0.02 * abs(ritz), atol / scale, 1e-14) else 0
-            if beta < 1e-14 or quiet == 2 or check_at > _MAX_LANCZOS:
-                return float((ritz - moved) * scale)
-            estimate, check_at = ritz, 2 * check_at
+            yield float(ritz), 0 if beta < 1e-14 else check_at
+            if beta < 1e-14:
+                return
+            check_at *= 2
         betas.append(beta)
         previous, vector = vector, image / beta
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from .._errors import warn
 from .._lift import spectra
-from .._lift.lift import Lift
-from .._schemes.system import with_values
+from .._lift.lift import ROUNDING, Lift
+from .._schemes.system import System, with_values
 
 _STAGE_MARGIN = 10.0  # a stage may err more than the results, which alone count for tol
+_ROUNDING_MARGIN = 10.0  # rounding errors stay this far below their worst case
+_OWN_CIRCUIT_MARGIN = 10.0  # the residual overstates the error of a product formula
 _SIGMAS = 5.0
 
 
@@ -50,9 +52,8 @@ def judge(lift: Lift, answer: Answer, evolution_error: float | None) -> float:
     """
     if lift.empty:
         return 0.0
-    system, tol, size = lift.system, lift.tol, largest(lift.system.history(answer.u))
-    stderr = answer.stderr(lift)
-    allowed = tol * size / (1 - tol) + (0.0 if stderr is None else _SIGMAS * largest(stderr))
+    system, tol, history = lift.system, lift.tol, lift.system.history(answer.u)
+    size, stderr = largest(history), answer.stderr(lift)
     designed = lift.certified and evolution_error is not None
     remedy = "tighten tol" if designed else "leave the steps and options to plimex, and run all three stages"
     if stderr is not None:
@@ -62,16 +63,47 @@ def judge(lift: Lift, answer: Answer, evolution_error: float | None) -> float:
             f"tol={tol:g} is in doubt: the flag-1 block should stay at rest, but moved by {answer.drift:.1e}; {remedy}."
         )
     if lift.direct:
-        return math.inf if evolution_error is None or stderr is not None else lift.grid_error + evolution_error
+        if evolution_error is None or stderr is not None:
+            return math.inf
+        bound = _relative((lift.grid_error + evolution_error) * lift.floor, size, spectra.norm(system.y0))
+        if not lift.certified and evolution_error == 0 and bound > tol:
+            warn(
+                f"tol={tol:g} may have been missed: the p grid and rounding allow an error of up to {bound:.1e}; "
+                "leave p_qubits to plimex, or use method='imex'."
+            )
+        return bound
 
-    residual = system.F - system.H @ answer.u
-    most, least = lift.decay.greatest_error(residual), lift.decay.least_error(residual)
-    bound = most / max(spectra.norm(system.y0), lift.floor, size - most)
+    residual, floor = system.F - system.H @ answer.u, lift.floor if system.bidiagonal else spectra.norm(system.y0)
+    rounding = lift.decay.greatest_error(_rounding(system, answer.u, history))
+    bound = _relative(lift.decay.greatest_error(residual) + rounding, size, floor)
+    least = lift.decay.least_error(residual)
+    with_stages = max(size, largest((system.to_physical @ answer.u).reshape(len(system.level), -1)))
+    allowed = tol * with_stages / (1 - tol) + (0.0 if stderr is None else _SIGMAS * largest(stderr))
     if least > allowed * (1 if system.bidiagonal else _STAGE_MARGIN):
         warn(
-            f"tol={tol:g} was missed: the residual shows an error of at least {least / (size + least):.1e}, "
+            f"tol={tol:g} was missed: the residual shows an error of at least {least / (with_stages + least):.1e}, "
             f"and at most {bound:.1e}; {remedy}."
         )
-    elif not designed and stderr is None and bound > _STAGE_MARGIN * tol:
-        warn(f"tol={tol:g} may have been missed: the residual allows an error of up to {bound:.1e}; {remedy}.")
+    elif stderr is None and bound > tol:
+        doubt = f"tol={tol:g} may have been missed: the residual allows an error of up to {bound:.1e}"
+        if not lift.certified or (not designed and bound > _OWN_CIRCUIT_MARGIN * tol):
+            warn(f"{doubt}; {remedy}.")
+        elif with_stages > 2 * size:
+            warn(f"{doubt}, as the stages are much larger than the results; take more steps, or tighten tol.")
+        elif system.rounding is not None and rounding > _ROUNDING_MARGIN * tol * size:
+            warn(f"{doubt}, as a step's matrix is ill-conditioned for double precision; loosen tol.")
     return bound
+
+
+def _relative(error: float, size: float, floor: float) -> float:
+    """`error` over the least size that the true solution can have, if the answer has the size `size`."""
+    least = max(floor, size - error)
+    return error / least if least > 0 else math.inf
+
+
+def _rounding(system: System, u: np.ndarray, history: np.ndarray) -> np.ndarray:
+    """How far each equation can be from the one that the classical solution satisfies."""
+    terms = np.abs(ROUNDING * system.F) + abs(system.H) @ np.abs(ROUNDING * u)
+    if system.rounding is None:
+        return terms
+    return terms + system.rounding @ (ROUNDING * np.append(np.abs(history).max(axis=0), 1.0))

@@ -22,7 +22,8 @@ class System:
 
     u is a row of *slots*, each the size of y. A *level* is the slots of one step: its stages, then
     its result. `level` gives each slot's level. Preconditioning changes the unknowns; `to_physical`
-    and `from_physical` map between them and the slots in physical units.
+    and `from_physical` map between them and the slots in physical units. Where it has inverted
+    matrices, `rounding` @ (|y|, 1) is how far each equation moves for a unit of relative error in the data.
     """
 
     H: sp.csr_array
@@ -32,6 +33,7 @@ class System:
     y0: np.ndarray
     to_physical: sp.csr_array
     from_physical: sp.csr_array
+    rounding: np.ndarray | None = None
 
     @property
     def steps(self) -> int:
