@@ -1,0 +1,154 @@
+import itertools
+import re
+
+import numpy as np
+import pytest
+import scipy.integrate
+import scipy.linalg as la
+import scipy.sparse.linalg
+from cases import complex_pair, dissipative, error, scalar, small_telegraph, stiff_pair
+from problems.known import ORDERS
+
+import plimex
+from plimex import Options
+from plimex._lift import planner
+from plimex._schemes import classical
+
+PROFILES = {"smooth": 1e-7, "low-somma": 1e-4, "kinked": 1e-2}
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_random_dissipative_problems_meet_tol_and_their_error_bound(seed):
+    problem, steps = dissipative(seed, largest=3)
+    scheme, tol = list(ORDERS)[seed % 4], [0.3, 1e-3, 1e-6, 1e-10][seed // 4 % 4]
+    steps = steps if scheme == "imex-euler" else 2 + steps % 3
+    sol = plimex.solve(problem, steps, tol, scheme=scheme)
+    true = error(sol, plimex.solve_classical(problem, steps, scheme))
+    assert true <= min(tol, sol.error_bound)
+    assert sol.error_bound < 1e3 * true
+
+
+@pytest.mark.parametrize(
+    ("profile", "embedding", "recovery"),
+    list(itertools.product(PROFILES, ["state", "ones", "chi"], ["least-squares", "integral", "point"])),
+)
+def test_the_p_grid_keeps_within_its_share_of_tol(profile, embedding, recovery):
+    problem, tol = complex_pair(), PROFILES[profile]
+    sol = plimex.solve(problem, 3, tol, options=Options(profile=profile, embedding=embedding, recovery=recovery))
+    system = sol.plan._lift.system
+    H = system.H.toarray()
+    flow = system.history(la.solve(H, system.F - la.expm(-sol.plan.t_evol * H) @ system.F))
+    assert la.norm(sol.y - flow, axis=1).max() < planner.GRID_SHARE * tol * la.norm(flow, axis=1).max()
+    assert error(sol, plimex.solve_classical(problem, 3)) < tol
+
+
+@pytest.mark.parametrize("settings", [{"steps": 4}, {"steps": 2, "scheme": "ars222"}, {"method": "direct"}])
+def test_solve_needs_no_classical_solver(settings, monkeypatch):
+    problem = stiff_pair(0.1, stiff_source=[1, -1])
+    reference = plimex.solve_classical(problem, **settings)
+
+    def disabled(*arguments, **keywords):
+        raise AssertionError("a classical solver was called")
+
+    for module, names in {  # scipy.linalg.inv stays, for the tableau
+        classical: "march exponentiate",
+        np.linalg: "solve inv lstsq",
+        la: "solve lu_factor lu_solve solve_triangular solve_banded lstsq expm",
+        scipy.sparse.linalg: "spsolve spsolve_triangular splu factorized inv gmres bicgstab cg expm expm_multiply",
+        scipy.integrate: "solve_ivp odeint",
+    }.items():
+        for name in names.split():
+            monkeypatch.setattr(module, name, disabled)
+    with pytest.raises(AssertionError):
+        plimex.solve_classical(problem, **settings)
+    assert error(plimex.solve(problem, **settings), reference) < 1e-3
+
+
+@pytest.mark.parametrize("unit", [1e-150, 1e150])
+@pytest.mark.parametrize("settings", [{"steps": 3}, {"steps": 3, "precondition": "dense"}, {"method": "direct"}])
+def test_units_change_nothing(unit, settings):
+    matrix, y0, source = np.array([[-1, 0.5], [0, -2]]), np.array([1.0, -1.0]), np.array([1.0, 2.0])
+    plain = plimex.solve(plimex.LinearODE(y0, 1, stiff=matrix, source=source), **settings).y
+    for problem, size in [
+        (plimex.LinearODE(unit * y0, 1, stiff=matrix, source=unit * source), unit),
+        (plimex.LinearODE(y0, unit, stiff=matrix / unit, source=source / unit), 1),
+        (plimex.LinearODE(y0, 1, stiff=matrix * unit, source=source, eps=unit), 1),
+    ]:
+        np.testing.assert_allclose(plimex.solve(problem, **settings).y / size, plain, atol=1e-5)
+
+
+def test_a_solution_that_collapses_at_once_raises_no_false_alarm():
+    problem = plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]], eps=1e-8)
+    assert error(plimex.solve(problem, 5, tol=1e-6), plimex.solve_classical(problem, 5)) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("problem", "settings"),
+    [
+        (plimex.Heat(3, a=1, u0=0, t_end=0.1), {}),
+        (small_telegraph(u0=0), {}),
+        (plimex.LinearODE([0, 0], 1, stiff=-np.eye(2)), {"steps": 2, "scheme": "sbdf2", "precondition": "dense"}),
+        (plimex.LinearODE([0, 0], 1, stiff=[[50, 1], [0, 60]]), {"steps": 100}),
+        (plimex.LinearODE([0], 1, stiff=[[50]]), {"method": "direct"}),
+    ],
+)
+def test_all_zero_data_give_zeros(problem, settings):
+    sol = plimex.solve(problem, **settings)
+    assert len(sol.y) > 1 and not sol.y.any() and sol.error_bound == 0
+
+
+def test_a_printed_plan_shows_every_choice():
+    options = Options(profile="kinked", embedding="chi", K=40, bound="lognorm", recovery="integral")
+    plan = plimex.schrodingerize(plimex.examples.telegraph(), options=options)
+    for line in [
+        "scaling +rows",
+        f"T_evol +{plan.t_evol:.4g}, from the lognorm bound",
+        "embedding +chi .*K = 40",
+        f"p◇ +{plan.p_diamond:.3g}",
+        f"p grid +{2 ** len(plan.registers['p']):,} points",
+        "profile +kinked",
+        "recovery +integral",
+    ]:
+        assert re.search(line, str(plan)), line
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"tol": 1e-16}, "out of reach"),
+        ({"tol": 1e-13}, "out of reach in double precision.* loosen tol to"),
+        ({"tol": 1}, "tol=1 is"),
+        ({"tol": np.nan}, "not a finite"),
+        ({"precondition": "Dense"}, "did you mean 'dense'"),
+        ({"options": {"K": 1}}, "pass a plimex.Options"),
+        ({"options": Options(K=1e-3)}, "raise K"),
+        ({"options": Options(K=1e300)}, "lower K"),
+        ({"options": Options(p_qubits=2000)}, "p_qubits=2000 is above"),
+        ({"options": Options(bound="weyl"), "scheme": "ars222"}, "bound='weyl' does not apply"),
+        ({"options": Options(profile="kinked", t_evol=1e4), "tol": 1e-10}, "use the smooth profile"),
+    ],
+)
+def test_plans_that_cannot_work_are_refused(settings, message):
+    with pytest.raises(plimex.PlimexError, match=message):
+        plimex.schrodingerize(scalar(), 2, **settings)
+
+
+@pytest.mark.parametrize(
+    ("problem", "steps"),
+    [
+        (plimex.Heat(127, a=1, u0=1, t_end=0.1), None),
+        (plimex.Heat(200, a=1, u0=1, t_end=0.1, dim=2), 8),
+        (plimex.LinearODE([1], 1, stiff=[[-1]]), 50_000),
+    ],
+)
+def test_a_huge_run_is_refused_before_it_is_planned(problem, steps, monkeypatch):
+    monkeypatch.delattr(planner.Request, "written")
+    with pytest.raises(plimex.PlimexError, match=r"GiB of memory.* operations"):
+        plimex.solve(problem, steps)
+
+
+def test_the_preview_errs_low():
+    request = planner.Request(plimex.Heat(40, a=1, u0=1, t_end=0.1, dim=2), 40, tol=0.3)
+    (system_qubits, p_qubits, _), lift = planner.preview(request), planner.make_lift(request)
+    assert system_qubits == lift.system_qubits
+    assert lift.grid.qubits - 3 <= p_qubits <= lift.grid.qubits
