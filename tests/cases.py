@@ -1,7 +1,9 @@
 """Problems and measures that many tests share."""
 
 import numpy as np
+import pennylane as qml
 import scipy.linalg as la
+import scipy.sparse as sp
 
 import plimex
 
@@ -96,3 +98,32 @@ def _published():
 
 
 PUBLISHED = _published()  # each problem, and its value at t_end
+
+
+def unitary(gates, qubits):
+    """The matrix of plain gates, from PennyLane's own controlled operations."""
+    operations = []
+    for gate in gates:
+        target, controls = qubits - 1 - gate.target, [bit for bit in range(qubits) if gate.mask >> bit & 1]
+        base = {"CNOT": qml.X, "Hadamard": qml.H}.get(gate.kind, lambda w, g=gate: getattr(qml, g.kind)(g.angle, w))
+        wires, values = [qubits - 1 - bit for bit in controls], [gate.bits >> bit & 1 for bit in controls]
+        operations.append(qml.ctrl(base(target), wires, values) if controls else base(target))
+    return qml.matrix(qml.tape.QuantumScript([qml.Identity(0), *operations]), wire_order=range(qubits))
+
+
+def state_of(build, wires, device="plimex.qubit"):
+    """The state after the operations that `build` queues."""
+    @qml.qnode(qml.device(device, wires=wires))
+    def circuit():
+        build()
+        return qml.state()
+
+    return circuit()
+
+
+def schrodinger_matrix(plan):
+    """H_schr from the Kronecker formula."""
+    lift = plan._lift
+    A, mu = lift.generator.A, 2 * np.pi * np.fft.fftfreq(2**lift.grid.qubits, lift.grid.spacing)
+    H1, H2 = (A + A.conj().T) / 2, (A - A.conj().T) / 2j
+    return sp.csr_array(sp.kron(sp.diags_array(mu), H1) + sp.kron(sp.eye_array(len(mu)), H2))

@@ -3,7 +3,6 @@
 import json
 import platform
 import zipfile
-import zlib
 from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__, _memory
-from .._errors import InputError
+from .._errors import PlimexError
 from .._problems.base import Field
 from .output import replacing, writable
 from .text import FilePath, refusal, regular_file
@@ -20,7 +19,6 @@ FORMAT = 1
 
 _PACKAGES = ("pennylane", "pennylane-lightning", "numpy", "scipy", "numba")
 _NUMBERS = ("error_bound", "success_probability")
-_DAMAGE = (KeyError, TypeError, ValueError, AttributeError, IndexError, OSError, EOFError, RuntimeError)
 
 
 def versions() -> dict[str, str]:
@@ -47,13 +45,15 @@ def read(path: FilePath) -> dict[str, Any]:
     try:
         with zipfile.ZipFile(path) as packed:
             _memory.require(sum(entry.file_size for entry in packed.infolist()), str(path), "open it elsewhere")
+            if packed.testzip():
+                raise ValueError("a checksum is wrong")
         with np.load(path, allow_pickle=False) as stored:
             if (version := int(stored["format"])) != FORMAT:
                 raise refusal(path, f"has the format {version}, and this plimex reads {FORMAT}; upgrade plimex.")
             return _parts(stored)
-    except InputError:
+    except PlimexError:
         raise
-    except (*_DAMAGE, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+    except Exception as error:  # zipfile, zlib, NumPy's header parser and JSON each raise their own kinds
         raise refusal(path, "is damaged, or not a solution; pass a file that sol.save or --out wrote.") from error
 
 

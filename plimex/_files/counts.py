@@ -35,7 +35,7 @@ class Counts:
         if counts.path and counts.path.exists():
             earlier = cls.read(counts.path)
             if not earlier.belongs_to(plan) or earlier.run != run:
-                raise refusal(path, "holds the counts of another plan, device or quantity; name a new counts_file.")
+                raise refusal(path, "holds the counts of another plan or run; name a new counts_file.")
             counts.jobs = earlier.jobs
         return counts
 

@@ -20,6 +20,8 @@ from . import plugins
 
 _DENSE_QUBITS = 11  # up to which default.qubit can exponentiate a Hamiltonian
 _STATE_COPIES = 4
+_WORK_PER_AMPLITUDE = 10  # what the emulator's kernel does while Lightning applies a gate to one amplitude
+_GATE_OVERHEAD = 2**17  # amplitudes
 _BYTES_PER_GATE = {True: 200, False: 3000}  # on a native device, and through a plugin's own circuit
 
 
@@ -35,8 +37,7 @@ class Backend:
         if isinstance(device, str | os.PathLike):
             self.profile = profile_of(device)
         elif isinstance(device, qml.devices.Device | qml.devices.LegacyDevice):
-            legacy = isinstance(device, qml.devices.LegacyDevice)
-            self.given = qml.devices.LegacyDeviceFacade(device) if legacy else device
+            self.given = device if isinstance(device, qml.devices.Device) else qml.devices.LegacyDeviceFacade(device)
             self.profile = DeviceProfile(plugins.name_of(self.given), shots=self.given.shots.total_shots)
         else:
             raise InputError(
@@ -99,7 +100,8 @@ class Backend:
         if not self.emulator:
             _memory.require(_BYTES_PER_GATE[self.native] * gates, f"A circuit of {gates:,} gates", remedy)
         if not self.hardware:
-            require_work(2.0 * circuits * gates * (2 ** len(part.bits) + 2**17), len(part.bits), max_work)
+            size = 2.0 ** len(part.bits) + _GATE_OVERHEAD
+            require_work(_WORK_PER_AMPLITUDE * circuits * gates * size, len(part.bits), max_work)
 
     def device(self, qubits: int) -> tuple[Any, list[Hashable]]:
         """A device for a circuit of `qubits`, and the wires to use: its first ones."""

@@ -16,7 +16,9 @@ from .._simulator import chebyshev
 from .backend import Backend, require_work
 
 _WHOLE_QUBITS = 23  # above which the emulator takes the modes block by block
-_WIDE_P = 14  # qubits; a wider p register means ill-conditioning, for which there is a better remedy than waiting
+# An ill-conditioned system has a better remedy than waiting, so it gets only a share of max_work.
+_ILL_CONDITIONED = 200  # λ_max·T_evol for each slot
+_ILL_SHARE = 500
 
 
 @dataclass(frozen=True)
@@ -73,13 +75,14 @@ class Job:
         choice = self.backend.evolution(self.evolution, qubits)
         self.backend.require_width(qubits)
         if not self.backend.hardware:
-            work = chebyshev.work(lift.generator, lift.flow.time, lift.grid.profile.cutoff, lift.real)
+            work = _work(lift)
             require_work(work, lift.qubits, self.options.max_work)
-            if lift.grid.qubits > _WIDE_P and lift.scaling is not None and work > self.options.max_work / 100:
+            travel = lift.flow.high * lift.flow.time
+            if travel > _ILL_CONDITIONED * len(lift.system.level) and _ILL_SHARE * work > self.options.max_work:
                 raise PlimexError(
-                    f"The p register needs {lift.grid.qubits} qubits, as λ_max·T_evol is "
-                    f"{lift.flow.high * lift.flow.time:.3g}, and simulating it takes {work:.1e} operations; "
-                    f"{_cheaper(lift)}, or raise plimex.Options(max_work=...) to {100 * work:.0e} or more."
+                    f"The system is ill-conditioned: λ_max·T_evol is {travel:.3g}, so the p register needs "
+                    f"{lift.grid.qubits} qubits, and simulating it takes {work:.1e} operations; "
+                    f"{_cheaper(lift)}, or raise plimex.Options(max_work=...) to {1.5 * _ILL_SHARE * work:.0e} or more."
                 )
         return design(choice)
 
@@ -89,6 +92,11 @@ class Job:
         if evolution.name != "exact":
             self.backend.require_gates(part, self.options.max_work, circuits)
 
+    def require_rounds(self, lift: Lift, rounds: int) -> None:
+        """Refuse an amplification that would take too long to simulate."""
+        if not self.backend.hardware:
+            require_work((2 * rounds + 1) * _work(lift), lift.qubits, self.options.max_work)
+
     def evolution_error(self, evolution: Evolution) -> float | None:
         """What `judge` needs to know of the evolution."""
         if isinstance(self.evolution, Trotter) and self.evolution.steps is not None:
@@ -96,7 +104,13 @@ class Job:
         return 0.0 if evolution.name == "exact" else math.inf
 
 
+def _work(lift: Lift) -> float:
+    return chebyshev.work(lift.generator, lift.flow.time, lift.grid.profile.cutoff, lift.real)
+
+
 def _cheaper(lift: Lift) -> str:
     if lift.grid.profile.name == "kinked":
         return "use the smooth profile"
-    return "use method='imex'" if lift.direct else "use precondition='dense', which does classical work"
+    if lift.direct:
+        return "use method='imex'"
+    return "use fewer steps" if lift.scaling is None else "use precondition='dense', which does classical work"

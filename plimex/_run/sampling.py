@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import nullcontext
+from functools import lru_cache, partial
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -41,7 +42,7 @@ class Sampler:
 
     def __init__(self, backend: Backend, lift: Lift, options: Options, run: dict[str, Any], seed: int | None) -> None:
         self.backend, self.seed = backend, seed
-        run, path = {"device": backend.name, **run}, options.counts_file
+        run, path = {"device": backend.name, "shots": backend.shots, "seed": seed, **run}, options.counts_file
         if path is None and backend.hardware:
             path = next(name for n in count(1) if not (name := Path(f"plimex-counts-{n}.json")).exists())
         self.counts = Counts(lift.signature, run) if path is None else Counts.resume(lift.signature, run, path)
@@ -55,14 +56,12 @@ class Sampler:
             self._review(circuits, jobs)
         # PennyLane returns a batch whole or not at all, so kept counts go in batches that a device finishes whole.
         size = backend.limits.batch or (1 if self.counts.path or backend.name == "qiskit.remote" else len(jobs))
-        tapes: dict[str, qml.tape.QuantumScript] = {}
+        device, wires = backend.device(max(len(circuit.part.bits) for circuit in circuits))
+        tape = lru_cache(1)(partial(_tape, backend, wires))  # a circuit's jobs are neighbours
         with _progress.bar(len(jobs), "Circuits") as bar:
             for start in range(0, len(jobs), size):
                 batch = jobs[start : start + size]
-                tapes = {
-                    c.label: tapes.get(c.label) or _tape(backend, c) for c in {c.label: c for c, _ in batch}.values()
-                }
-                self._submit(batch, [tapes[circuit.label].copy(shots=n) for circuit, n in batch])
+                self._submit(device, batch, [tape(circuit).copy(shots=n) for circuit, n in batch])
                 bar.update(len(batch))
 
     def _jobs(self, circuits: Sequence[Circuit], shots: int) -> list[tuple[Circuit, int]]:
@@ -84,7 +83,7 @@ class Sampler:
         """Hold the circuits against the device's limits and noise, and say what hardware will be sent."""
         backend, limits = self.backend, self.backend.limits
         deepest = max((circuit.part for circuit in circuits), key=lambda part: part.tally["cnots"])
-        cnots, remedy = (deepest.tally["cnots"], "use fewer steps, a looser tol, or plimex.Options(by_mode=True)")
+        cnots, remedy = deepest.tally["cnots"], "use fewer steps, a looser tol, or plimex.Options(by_mode=True)"
         sizes = [("two-qubit gates", cnots, limits.two_qubit_gates)]
         if limits.gates:
             sizes.append(("gates", sum(len(lower(gates)) * repeats for gates, repeats in deepest.runs), limits.gates))
@@ -106,9 +105,8 @@ class Sampler:
                 f"make {cnots * error:.1f} faults in each shot, so expect noise; {remedy}."
             )
 
-    def _submit(self, batch: Sequence[tuple[Circuit, int]], tapes: Sequence[qml.tape.QuantumScript]) -> None:
+    def _submit(self, device: Any, batch: Sequence[tuple[Circuit, int]], tapes: Sequence[qml.tape.QuantumScript]) -> None:
         backend, counts = self.backend, self.counts
-        device = backend.device(len(batch[0][0].part.bits))[0]
         seeding: Any = nullcontext(True)
         if self.seed is not None and not backend.hardware:
             seeding = plugins.seeded(device, int(np.random.default_rng([self.seed, len(counts.jobs)]).integers(2**30)))
@@ -136,9 +134,9 @@ def probabilities(backend: Backend, circuit: Circuit) -> np.ndarray:
     return _in_order(circuit, tensor.sum(tuple(k for k, bit in enumerate(bits) if bit not in circuit.measured)))
 
 
-def _tape(backend: Backend, circuit: Circuit) -> qml.tape.QuantumScript:
+def _tape(backend: Backend, wires: Sequence[Hashable], circuit: Circuit) -> qml.tape.QuantumScript:
     """The circuit with its wires measured in the device's order, which is all that every plugin honours."""
-    wires = backend.device(len(circuit.part.bits))[1]
+    wires = wires[: len(circuit.part.bits)]
     measured = [wire for bit, wire in zip(circuit.part.bits, wires, strict=True) if bit in circuit.measured]
     with qml.QueuingManager.stop_recording():
         return qml.tape.QuantumScript(backend.operations(circuit.part, wires), [qml.probs(wires=measured)])

@@ -66,7 +66,9 @@ def boosted(job: Job, sampler: Sampler, lift: Lift, evolution: Evolution, shots:
     job.require(circuit, evolution)
     pilot = math.ceil(_PILOT_SHARE * shots)
     sampler.collect([Circuit("pilot", circuit, tuple(lift.beyond_slice))], pilot)
-    return amplified(circuit, slice_mask(lift, circuit), 0, rounds_of(lift, sampler.counts)), shots - pilot
+    rounds = rounds_of(lift, sampler.counts)
+    job.require_rounds(lift, rounds)
+    return amplified(circuit, slice_mask(lift, circuit), 0, rounds), shots - pilot
 
 
 def rounds_of(lift: Lift, counts: Counts) -> int:

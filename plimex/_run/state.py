@@ -17,6 +17,7 @@ def run(job: Job, lift: Lift, evolution: Evolution) -> Answer:
     state = amplitudes.on_grid(lift, job.backend.state(circuit))
     if job.options.amplify:  # that was the pilot, which tells how many rounds to take
         rounds = rounds_for(amplitudes.probability(lift, state))
+        job.require_rounds(lift, rounds)
         boosted = amplified(circuit, slice_mask(lift, circuit) | lift.block, 0, rounds)
         job.require(boosted, evolution)
         state = amplitudes.on_grid(lift, job.backend.state(boosted))

@@ -11,7 +11,7 @@ from pennylane.devices import DefaultQubit, ExecutionConfig
 from pennylane.devices.default_qubit import stopping_condition
 from pennylane.devices.qubit.apply_operation import apply_operation
 from pennylane.operation import Operation, Operator
-from pennylane.ops.op_math import Adjoint, Controlled, Exp
+from pennylane.ops.op_math import Adjoint, Controlled, Pow
 from pennylane.tape import QuantumScript
 
 from .. import _memory
@@ -50,8 +50,7 @@ class PlimexQubit(DefaultQubit):
 
     def execute(self, circuits: Any, execution_config: Any = None) -> Any:
         for circuit in [circuits] if isinstance(circuits, QuantumScript) else circuits:
-            size = _COPIES * 16 << len(circuit.wires)
-            _memory.require(size, f"A state of {len(circuit.wires)} qubits", "use fewer wires")
+            _memory.require(_COPIES * 16 << circuit.num_wires, f"A state of {circuit.num_wires} qubits", "use fewer wires")
         if isinstance(circuits, QuantumScript) or not all(map(_wants_frequencies, circuits)):
             return super().execute(circuits, execution_config)
         # Drawing all counts at once costs the same for any number of shots.
@@ -96,12 +95,8 @@ def _apply(op: _Emulated, state: Any, is_state_batched: bool = False, **_: Any) 
 
 @qml.transform
 def _emulate(tape: QuantumScript) -> tuple[list[QuantumScript], Callable[[Sequence[Any]], Any]]:
-    if tape.batch_size and any(op.batch_size for op in tape.operations if isinstance(op, Exp)):
-        tapes, combine = qml.transforms.broadcast_expand(tape)
-    else:
-        tapes, combine = [tape], lambda results: results[0]
     with qml.QueuingManager.stop_recording():
-        return [tape.copy(operations=list(_substitute(tape.operations))) for tape in tapes], combine
+        return [tape.copy(operations=list(_substitute(tape.operations)))], lambda results: results[0]
 
 
 def _substitute(operations: Iterable[Operator]) -> Iterator[Operator]:
@@ -130,6 +125,8 @@ def _emulated(op: Operator, adjoint: bool) -> _Emulated | None:
         if np.iscomplexobj(time) and np.imag(time):
             raise InputError(f"qml.evolve has the complex time {time}, which no circuit can apply; pass a real one.")
         return _Emulated(partial(_evolution, op.base, np.real(-time if adjoint else time)), op.base.wires)
+    if isinstance(op, Pow) and isinstance(op.base, qml.ops.Evolution):
+        return _emulated(op.base.pow(op.z), adjoint)
     if isinstance(op, Adjoint):
         return _emulated(op.base, not adjoint)
     if isinstance(op, Controlled) and (inner := _emulated(op.base, adjoint)):

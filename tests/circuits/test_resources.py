@@ -1,0 +1,69 @@
+"""Predicted costs against the circuits that are built."""
+
+import pennylane as qml
+import pytest
+
+import cases
+import plimex
+from plimex import Options, Trotter
+from plimex._circuits.lowering import lower
+
+
+@pytest.mark.parametrize("evolution", ["structured", "pauli", "qsp", Trotter("pauli", 1, 3), Trotter("structured", 4, 2)])
+@pytest.mark.parametrize(
+    ("problem", "steps"), [(cases.scalar(), 2), (cases.complex_pair(), 1), (plimex.Heat(3, a=9, u0=1, t_end=0.1), 1)]
+)
+def test_predicted_counts_are_those_of_the_built_circuit(problem, steps, evolution):
+    plan = plimex.schrodingerize(problem, steps, 0.3)
+    predicted, operation = plan.resources(evolution), plan.circuit(evolution)
+    device = qml.device("lightning.qubit", wires=predicted.qubits)
+    (tape,), _ = device.preprocess_transforms()([qml.tape.QuantumScript([operation], [qml.state()])])
+    assert predicted.gates == len(tape.operations)
+    assert predicted.qubits == len(operation.wires) == sum(predicted.registers.values())
+    lowered = {id(gates): sum(g.kind == "CNOT" for g in lower(gates)) for gates, _ in {id(r[0]): r for r in operation.part.runs}.values()}
+    assert predicted.two_qubit_gates == sum(lowered[id(gates)] * times for gates, times in operation.part.runs)
+    assert predicted.t_gates > 10 * predicted.queries
+
+
+def test_the_two_qubit_gates_are_those_that_a_plugin_gets():
+    plan = plimex.schrodingerize(cases.scalar(), 2, 0.1)
+    device = qml.device("reference.qubit", wires=plan.wires)
+    with qml.Tracker(device) as tracker:
+        plan.run(device)
+    assert tracker.history["resources"][0].gate_sizes[2] == plan.resources().two_qubit_gates
+
+
+def test_imex_queries_ignore_stiffness_while_direct_ones_grow_with_it():
+    def queries(eps, **settings):
+        problem = cases.stiff_pair(eps, stiff_source=[1.0, -1.0])
+        return plimex.schrodingerize(problem, **settings).resources("qsp").queries
+
+    imex = [queries(eps, steps=4) for eps in (1e-3, 1e-5, 1e-8)]
+    assert max(imex) < 1.1 * min(imex)
+    assert 0.4e5 < queries(1e-8, method="direct") / queries(1e-3, method="direct") < 2.5e5
+
+
+def test_queries_grow_with_alpha_t_plus_a_little():
+    plan = plimex.schrodingerize(cases.stiff_pair(), 4)
+    part = plan.evolve("qsp").part
+    assert 1 < plan.resources("qsp").queries / (2 * part.encoding.alpha * plan.t_evol) < 1.3
+
+
+def test_exact_has_queries_but_no_gates():
+    plan = plimex.schrodingerize(cases.stiff_pair(), 4)
+    cost = plan.resources("exact")
+    assert (cost.gates, cost.qubits, cost.queries) == (None, len(plan.wires), plan.resources("qsp").queries)
+    assert "gates" not in repr(cost)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_repetitions_are_enough(seed):
+    plan = plimex.schrodingerize(*cases.dissipative(seed), 1e-2)
+    assert plan.resources("exact").repetitions ** -2 <= 1.05 * plan.run().success_probability
+
+
+def test_a_plan_too_large_to_run_is_costed():
+    paper = Options(profile="kinked", embedding="chi", bound="weyl")
+    cost = plimex.schrodingerize(plimex.examples.telegraph(), options=paper).resources("qsp")
+    assert cost.registers["p"] > 16
+    assert cost.queries > 10**6

@@ -1,0 +1,63 @@
+"""The shape of the package: its public names, the direction of its imports, and what it loads."""
+
+import ast
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import plimex
+
+PACKAGE = Path(plimex.__file__).parent
+
+# Each may import only those before it.
+ORDER = [
+    *("_errors", "_checks", "_memory", "_progress", "_summary", "_options"),
+    *("_problems", "examples", "_schemes", "_lift", "_files", "_circuits", "_simulator", "_readout", "_run"),
+    *("_plotting", "_solution", "_classical", "_plan", "_solve", "_gradients", "_analysis", "analysis"),
+    *("_cli", "__main__"),
+]
+WITHOUT_PENNYLANE = ORDER[: ORDER.index("_circuits")]
+
+
+def imports(path):
+    """The top-level names that a module imports when it runs: its own package's, and others'."""
+    tree, depth = ast.parse(path.read_text(encoding="utf-8")), len(path.relative_to(PACKAGE).parts)
+    tree.body = [node for node in tree.body if not (isinstance(node, ast.If) and "TYPE_CHECKING" in ast.dump(node.test))]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level in (0, depth):
+            yield from [node.module.split(".")[0]] if node.module else (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("path", sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}), ids=lambda p: p.stem)
+def test_imports_run_down_the_pipeline(path):
+    layer, used = path.relative_to(PACKAGE).parts[0].removesuffix(".py"), set(imports(path))
+    assert not used & set(ORDER[ORDER.index(layer) + 1 :])
+    assert layer not in WITHOUT_PENNYLANE or "pennylane" not in used
+
+
+def test_importing_loads_nothing_heavy_and_a_solve_no_plots_or_vendors():
+    script = """
+import sys, plimex._cli
+assert not {"numpy", "pennylane"} & set(sys.modules)
+import numpy, pennylane
+before, random, errors = set(sys.modules), numpy.random.get_state()[1].tolist(), numpy.geterr()
+plimex.solve(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), 1, shots=10**5, seed=0)
+assert not {"matplotlib", "qiskit", "braket", "cirq", "dask"} & (set(sys.modules) - before)
+assert (random, errors) == (numpy.random.get_state()[1].tolist(), numpy.geterr())
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_every_public_name_is_in_the_reference():
+    reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    names = [*plimex.__all__, *plimex.examples.__all__, *plimex.analysis.__all__]
+    for cls in (plimex.Plan, plimex.Solution, plimex.Options, plimex.Resources, plimex.Estimate):
+        names += [name for name in [*vars(cls), *inspect.get_annotations(cls)] if not name.startswith("_")]
+    assert [name for name in names if f"{name}`" not in reference and f"{name}(" not in reference] == []
+    assert all(getattr(plimex, name).__doc__ for name in plimex.__all__)
