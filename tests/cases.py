@@ -113,6 +113,7 @@ def unitary(gates, qubits):
 
 def state_of(build, wires, device="plimex.qubit"):
     """The state after the operations that `build` queues."""
+
     @qml.qnode(qml.device(device, wires=wires))
     def circuit():
         build()

@@ -36,7 +36,20 @@ def test_flags_override_a_problem_file_and_a_profile(capsys, tmp_path):
     problem = tmp_path / "decay.toml"
     problem.write_text('equation = "ode"\ny0 = [1]\nt_end = 1\nstiff = [[-1]]\n[solve]\nsteps = 64\ntol = 1e-6')
     profile = str(ROOT / "devices" / "lightning.qubit.toml")
-    flags = ["--steps", "1", "--tol", "0.1", "--device", profile, "--evolution", "pauli", "--shots", "2e5", "--seed", "3"]
+    flags = [
+        "--steps",
+        "1",
+        "--tol",
+        "0.1",
+        "--device",
+        profile,
+        "--evolution",
+        "pauli",
+        "--shots",
+        "2e5",
+        "--seed",
+        "3",
+    ]
     first, again = (as_json(capsys, "solve", str(problem), *flags) for _ in "ab")
     assert first == again
     assert (first["shots"], first["evolution"][:5], np.shape(first["stderr"])) == (200_000, "pauli", (2, 1))
@@ -54,7 +67,10 @@ def test_estimate_prints_the_plan_and_its_resources(capsys, tmp_path):
     text = capsys.readouterr().out
     assert all(word in text for word in ("T_evol", "two-qubit gates", "T gates", "repetitions", "standard error"))
     assert (tmp_path / "wave.svg").exists()
-    result, cost = as_json(capsys, "estimate", "heat-2d", "--evolution", "qsp"), plimex.schrodingerize(plimex.examples.heat_2d())
+    result, cost = (
+        as_json(capsys, "estimate", "heat-2d", "--evolution", "qsp"),
+        plimex.schrodingerize(plimex.examples.heat_2d()),
+    )
     assert (result["queries"], result["qubits"]) == (cost.resources("qsp").queries, cost.resources("qsp").qubits)
 
 

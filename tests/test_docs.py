@@ -50,7 +50,16 @@ def test_python_blocks(page):
 
 
 @pytest.mark.parametrize(
-    "command", sorted({line for page in PAGES for code in blocks(page, "sh") for line in code.splitlines() if line.startswith("plimex ")})
+    "command",
+    sorted(
+        {
+            line
+            for page in PAGES
+            for code in blocks(page, "sh")
+            for line in code.splitlines()
+            if line.startswith("plimex ")
+        }
+    ),
 )
 def test_commands(command):
     assert main(shlex.split(command, comments=True)[1:]) == 0

@@ -20,7 +20,12 @@ def heat(a):
         (lambda a: cases.small_telegraph(n=3, a=a), (0.2, 0.5), 0.3, {}),
         (lambda k: cases.stiff_pair(stiff=[[-1, k], [0, -2]]), (-1, 1), 0.0, {}),
         (lambda k: plimex.LinearODE([k, 1j], 1.0, stiff=[[-1 + 1j * k, 0.5], [0, -2]]), (0.5, 1.5), 1.2, {}),
-        (lambda k: plimex.LinearODE([1.0], 1.0, stiff=[[-k]]), (0.5, 2), 1.0, {"device": "lightning.qubit", "tol": 5e-4}),
+        (
+            lambda k: plimex.LinearODE([1.0], 1.0, stiff=[[-k]]),
+            (0.5, 2),
+            1.0,
+            {"device": "lightning.qubit", "tol": 5e-4},
+        ),
     ],
 )
 def test_gradients_match_finite_differences(family, bounds, value, settings):

@@ -30,6 +30,7 @@ GRID_SHARE = 0.2
 
 _MAX_P_DIAMOND = 12.0  # a success probability below e^−24
 _MAX_P_QUBITS = {False: 26, True: 60}  # a direct plan is costed even where it could never run
+_LARGE_SYSTEM = 2**16  # unknowns
 _PREVIEWED_ENTRIES = 500_000
 _WORTH_MORE_GATES = 0.1  # F in the Hamiltonian must save a fifth of the shots
 
@@ -183,8 +184,8 @@ def _grid(request: Request, flow: Flow, gain: float, spread: float, for_shots: b
     gain = max(gain, 1.0)  # however small u is beside y0, the flag-1 block must come back as the reference
     if options.recovery == "point":
         gain *= AVERAGING  # no sum damps the ripple
-    grids = []
-    for profile in designs(options.profile, max(GRID_SHARE * request.tol / gain, ROUNDING), for_shots):
+    grids, accuracy = [], max(GRID_SHARE * request.tol / gain, ROUNDING)
+    for profile in designs(options.profile, accuracy, for_shots, len(flow.start) > _LARGE_SYSTEM):
         grid = lay_out(profile, flow.p_diamond, flow.high * flow.time, options.p_qubits, options.recovery)
         grids.append((grid, grid.profile == profile))
     return min(grids, key=lambda entry: (entry[0].qubits, -entry[1]))

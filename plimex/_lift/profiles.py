@@ -49,7 +49,7 @@ class Profile:
         return self.norm(self.cutoff) + (math.exp(-self.width) if self.name == "kinked" else 0.0)
 
 
-def designs(name: str, accuracy: float, for_shots: bool) -> list[Profile]:
+def designs(name: str, accuracy: float, for_shots: bool, large: bool) -> list[Profile]:
     """Profiles that recovery finds within `accuracy` of e^−p, the one with the fewest repetitions first."""
     if name == "kinked":
         # The ripple of a truncated kink falls as 1/(μ² · distance), so the slice keeps its distance.
@@ -64,5 +64,6 @@ def designs(name: str, accuracy: float, for_shots: bool) -> list[Profile]:
         return math.log(2 * Profile(name, width, cutoff, 0.05).norm(beyond=cutoff)) + digits
 
     # Depth goes as 1/width and ‖ψ‖ about as e^(width/2). Amplified repetitions go as ‖ψ‖, shots as ‖ψ‖².
-    widths = (1.5,) if for_shots else (2.5, 3.0, 3.5)
+    # Emulation goes as 1/width², which counts once the system is large.
+    widths = (1.5,) if for_shots else (2.5, 3.0, 3.5, 4.5) if large else (2.5, 3.0, 3.5)
     return [Profile(name, w, brentq(excess, 0.5, 4 * (digits + 5) / w, (w,), rtol=1e-4), 0.05) for w in widths]

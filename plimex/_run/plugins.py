@@ -51,8 +51,9 @@ def require_installed(name: str) -> None:
 
 def create(name: str, wires: int, options: Mapping[str, Any], sampled: bool) -> Any:
     options = dict(options)
-    if name == "qiskit.aer" and not sampled and "backend" not in options:
-        options.setdefault("method", "statevector")
+    if name == "qiskit.aer" and "backend" not in options:
+        options.setdefault("method", "automatic" if sampled else "statevector")
+        options.setdefault("optimization_level", 0)  # Qiskit's optimiser drops small rotations, which add up
     try:
         if name == "qiskit.remote":
             options["backend"] = _ibm_backend(options["backend"])

@@ -105,7 +105,9 @@ class Sampler:
                 f"make {cnots * error:.1f} faults in each shot, so expect noise; {remedy}."
             )
 
-    def _submit(self, device: Any, batch: Sequence[tuple[Circuit, int]], tapes: Sequence[qml.tape.QuantumScript]) -> None:
+    def _submit(
+        self, device: Any, batch: Sequence[tuple[Circuit, int]], tapes: Sequence[qml.tape.QuantumScript]
+    ) -> None:
         backend, counts = self.backend, self.counts
         seeding: Any = nullcontext(True)
         if self.seed is not None and not backend.hardware:

@@ -50,7 +50,9 @@ class PlimexQubit(DefaultQubit):
 
     def execute(self, circuits: Any, execution_config: Any = None) -> Any:
         for circuit in [circuits] if isinstance(circuits, QuantumScript) else circuits:
-            _memory.require(_COPIES * 16 << circuit.num_wires, f"A state of {circuit.num_wires} qubits", "use fewer wires")
+            _memory.require(
+                _COPIES * 16 << circuit.num_wires, f"A state of {circuit.num_wires} qubits", "use fewer wires"
+            )
         if isinstance(circuits, QuantumScript) or not all(map(_wants_frequencies, circuits)):
             return super().execute(circuits, execution_config)
         # Drawing all counts at once costs the same for any number of shots.

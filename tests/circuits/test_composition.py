@@ -30,7 +30,11 @@ def test_any_labels_beside_other_wires(plan, device):
 
 @pytest.mark.parametrize(
     ("device", "evolution"),
-    [*((d, e) for d in DEVICES for e in (SHORT, Trotter("pauli", 1, 1))), ("plimex.qubit", "exact"), *((d, None) for d in DEVICES[:2])],
+    [
+        *((d, e) for d in DEVICES for e in (SHORT, Trotter("pauli", 1, 1))),
+        ("plimex.qubit", "exact"),
+        *((d, None) for d in DEVICES[:2]),
+    ],
 )
 def test_control_and_adjoint_keep_the_phase(plan, device, evolution):
     alone = state_of(lambda: plan.circuit(evolution), plan.wires, device)
@@ -38,7 +42,9 @@ def test_control_and_adjoint_keep_the_phase(plan, device, evolution):
     both = state_of(lambda: (qml.H("c"), qml.ctrl(plan.circuit(evolution), "c")), ["c", *plan.wires], device)
     np.testing.assert_allclose(both * 2**0.5, np.concatenate([blank, alone]), atol=1e-10)
     for lazy in (True, False):
-        back = state_of(lambda z=lazy: (plan.circuit(evolution), qml.adjoint(plan.circuit(evolution), lazy=z)), plan.wires, device)
+        back = state_of(
+            lambda z=lazy: (plan.circuit(evolution), qml.adjoint(plan.circuit(evolution), lazy=z)), plan.wires, device
+        )
         np.testing.assert_allclose(back, blank, atol=1e-10)
 
 

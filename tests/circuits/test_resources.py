@@ -9,7 +9,9 @@ from plimex import Options, Trotter
 from plimex._circuits.lowering import lower
 
 
-@pytest.mark.parametrize("evolution", ["structured", "pauli", "qsp", Trotter("pauli", 1, 3), Trotter("structured", 4, 2)])
+@pytest.mark.parametrize(
+    "evolution", ["structured", "pauli", "qsp", Trotter("pauli", 1, 3), Trotter("structured", 4, 2)]
+)
 @pytest.mark.parametrize(
     ("problem", "steps"), [(cases.scalar(), 2), (cases.complex_pair(), 1), (plimex.Heat(3, a=9, u0=1, t_end=0.1), 1)]
 )
@@ -20,7 +22,10 @@ def test_predicted_counts_are_those_of_the_built_circuit(problem, steps, evoluti
     (tape,), _ = device.preprocess_transforms()([qml.tape.QuantumScript([operation], [qml.state()])])
     assert predicted.gates == len(tape.operations)
     assert predicted.qubits == len(operation.wires) == sum(predicted.registers.values())
-    lowered = {id(gates): sum(g.kind == "CNOT" for g in lower(gates)) for gates, _ in {id(r[0]): r for r in operation.part.runs}.values()}
+    lowered = {
+        id(gates): sum(g.kind == "CNOT" for g in lower(gates))
+        for gates, _ in {id(r[0]): r for r in operation.part.runs}.values()
+    }
     assert predicted.two_qubit_gates == sum(lowered[id(gates)] * times for gates, times in operation.part.runs)
     assert predicted.t_gates > 10 * predicted.queries
 

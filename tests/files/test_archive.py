@@ -27,7 +27,18 @@ def test_a_solution_comes_back_whole(make, tmp_path):
     sol, path = make(), tmp_path / "sol.npz"
     sol.save(path)
     back = plimex.load(str(path))
-    for name in ("t", "y", "x", "stderr", "error_bound", "success_probability", "settings", "versions", "counts", "fields"):
+    for name in (
+        "t",
+        "y",
+        "x",
+        "stderr",
+        "error_bound",
+        "success_probability",
+        "settings",
+        "versions",
+        "counts",
+        "fields",
+    ):
         np.testing.assert_equal(getattr(back, name), getattr(sol, name))
     for name in sol.fields:
         np.testing.assert_equal((back[name], back.grid(name)), (sol[name], sol.grid(name)))

@@ -30,7 +30,17 @@ def test_a_forgotten_stage_is_reported(stages):
         plan.reassemble(state_of(lambda: [getattr(plan, stage)() for stage in stages], plan.wires))
 
 
-@pytest.mark.parametrize("spoil", [lambda s: s[:-1], lambda s: s[::2], lambda s: np.abs(s) ** 2, lambda s: s * np.nan, lambda s: None, lambda s: {"01": 3}])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda s: s[:-1],
+        lambda s: s[::2],
+        lambda s: np.abs(s) ** 2,
+        lambda s: s * np.nan,
+        lambda s: None,
+        lambda s: {"01": 3},
+    ],
+)
 def test_what_is_not_a_state_is_refused(spoil):
     plan = plimex.schrodingerize(cases.stiff_pair(), 3)
     with pytest.raises(plimex.PlimexError, match=r"qml\.state"):

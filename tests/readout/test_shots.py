@@ -16,7 +16,11 @@ WAYS = [Options(), Options(by_mode=True), Options(amplify=True), Options(embeddi
 
 @pytest.mark.parametrize(
     ("problem", "device"),
-    [(cases.stiff_pair(), "lightning.qubit"), (cases.stiff_pair(), "qiskit.aer"), (cases.complex_pair(), "lightning.qubit")],
+    [
+        (cases.stiff_pair(), "lightning.qubit"),
+        (cases.stiff_pair(), "qiskit.aer"),
+        (cases.complex_pair(), "lightning.qubit"),
+    ],
 )
 def test_two_million_shots_give_five_percent(problem, device):
     if device == "qiskit.aer":

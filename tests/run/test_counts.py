@@ -69,7 +69,13 @@ def test_counts_of_another_run_are_neither_used_nor_overwritten(tmp_path):
 
 @pytest.mark.parametrize(
     "spoil",
-    [lambda t: t[:-9], lambda t: "[]", lambda t: "", lambda t: t.replace('"0', '"x'), lambda t: t.replace('"format": 1', '"format": 2')],
+    [
+        lambda t: t[:-9],
+        lambda t: "[]",
+        lambda t: "",
+        lambda t: t.replace('"0', '"x'),
+        lambda t: t.replace('"format": 1', '"format": 2'),
+    ],
 )
 def test_a_damaged_file_is_refused(tmp_path, spoil):
     path = tmp_path / "counts.json"

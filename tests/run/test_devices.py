@@ -86,7 +86,7 @@ def test_a_fake_ibm_back_end_solves_within_its_error_bars():
 
 def test_the_noisy_fake_profile_warns_of_the_depth(tmp_path):
     pytest.importorskip("pennylane_qiskit")
-    text = (PROFILES / "ibm-fake.toml").read_text().replace("fake_fez", "fake_nairobi").replace("true", "false")
+    text = (PROFILES / "ibm-fake.toml").read_text().replace("fake_kolkata", "fake_nairobi").replace("true", "false")
     (tmp_path / "old.toml").write_text(text)
     with pytest.warns(plimex.PlimexWarning) as caught:
         plimex.solve(PROBLEM, 1, 0.1, tmp_path / "old.toml", shots=500, seed=0)
@@ -108,7 +108,9 @@ def test_the_fake_profile_names_a_local_back_end():
         ("ionq", "pennylane_ionq.device", lambda m: {*m._qis_operation_map, "PhaseShift"}),  # RZ, up to a phase
     ],
 )
-def test_hardware_would_get_circuits_within_its_gates_and_limits(profile, module, gate_set, monkeypatch, tmp_path, capsys):
+def test_hardware_would_get_circuits_within_its_gates_and_limits(
+    profile, module, gate_set, monkeypatch, tmp_path, capsys
+):
     supported, sent = set(gate_set(pytest.importorskip(module))), []
 
     class StandIn(qml.devices.DefaultQubit):

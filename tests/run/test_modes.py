@@ -26,10 +26,15 @@ def client():
 
 @pytest.mark.parametrize("evolution", ["exact", "structured", "pauli"])
 @pytest.mark.parametrize(
-    ("problem", "steps"), [(cases.stiff_pair(), 2), (cases.complex_pair(), 1), (plimex.Heat(3, a=9, u0=1, t_end=0.1), 1)]
+    ("problem", "steps"),
+    [(cases.stiff_pair(), 2), (cases.complex_pair(), 1), (plimex.Heat(3, a=9, u0=1, t_end=0.1), 1)],
 )
 def test_modes_add_up_to_the_whole(problem, steps, evolution):
-    settings = {"tol": 0.1, "evolution": evolution, "device": "plimex.qubit" if evolution == "exact" else "lightning.qubit"}
+    settings = {
+        "tol": 0.1,
+        "evolution": evolution,
+        "device": "plimex.qubit" if evolution == "exact" else "lightning.qubit",
+    }
     whole = plimex.solve(problem, steps, **settings)
     by_mode = plimex.solve(problem, steps, **settings, options=Options(by_mode=True))
     with ThreadPoolExecutor(2) as pool:
@@ -45,7 +50,11 @@ def test_qsp_runs_mode_by_mode(shots):
 
 
 def test_a_large_run_goes_in_blocks_and_skips_empty_modes(monkeypatch):
-    plan, widths, state = plimex.schrodingerize(plimex.examples.telegraph(), options=Options(p_qubits=10)), [], Backend.state
+    plan, widths, state = (
+        plimex.schrodingerize(plimex.examples.telegraph(), options=Options(p_qubits=10)),
+        [],
+        Backend.state,
+    )
     whole = plan.run()
     monkeypatch.setattr(job, "_WHOLE_QUBITS", 12)
     monkeypatch.setattr(Backend, "state", lambda self, part: (widths.append(len(part.bits)), state(self, part))[1])
