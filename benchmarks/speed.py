@@ -13,6 +13,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,7 @@ def kernel():
     start = np.outer(grid.modes / grid.wave_norm, plan._lift.initial)
 
     def missed(state):
+        warnings.simplefilter("ignore", plimex.PlimexWarning)  # the error is measured here, not bounded
         return error(plan.reassemble(np.fft.fft(state.reshape(start.shape), axis=0, norm="ortho").ravel()), reference)
 
     seconds = {}
@@ -242,10 +244,12 @@ def start_up():
     def seconds(*arguments):
         return timed(lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True), 5)[0]
 
-    alone = seconds("-c", "import pennylane")
-    report("import pennylane", f"{alone:.2f} s")
-    report("import plimex adds", f"{seconds('-c', 'import pennylane, plimex') / alone - 1:.0%}", "20%")
-    report("with plimex.solve loaded", f"{seconds('-c', 'import pennylane; from plimex import solve') / alone - 1:.0%}")
+    clock = "; print(time.perf_counter())"
+    script = f"import time{clock}; import pennylane{clock}; import plimex{clock}; plimex.solve{clock}"
+    marks = [subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(5)]
+    alone, imported, loaded = np.diff(np.array(marks, float)).min(axis=0)
+    report(f"import plimex, after import pennylane in {alone:.1f} s", f"adds {imported / alone:.2%}", "20%")
+    report("with plimex.solve loaded", f"adds {(imported + loaded) / alone:.1%}")
     report("plimex --help", f"{seconds('-m', 'plimex', '--help'):.2f} s", "at once")
     report("plimex solve telegraph, kernel cached", f"{seconds('-m', 'plimex', 'solve', 'telegraph'):.1f} s")
 

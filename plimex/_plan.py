@@ -21,7 +21,7 @@ from ._lift.description import describe
 from ._lift.planner import Request, make_lift
 from ._options import Trotter, evolution_of
 from ._readout import amplitudes, quantities, signs
-from ._readout.answer import Answer, judge
+from ._readout.answer import Answer, judge, judge_unchecked
 from ._run import measure, modes, state
 from ._run import shots as sampled
 from ._run.job import Job
@@ -120,6 +120,7 @@ class Plan:
         pilot = Job.checked(device, None, None, None, None, self._request.options)
         pilot.admit(lift, self._catalogue.design, whole=True)
         probability = state.chance(pilot, *selection.filtered(lift, circuit, final))
+        judge_unchecked(lift, selection.size_of(lift, final, probability))
         return placed(selection.solution_state(lift, circuit, final, probability), wires)
 
     def run(

@@ -10,21 +10,37 @@ __all__ = ["heat_1d", "heat_2d", "telegraph"]
 
 def heat_1d(eps: float = 1.0) -> _Heat:
     """u_t = 100/(1 + t) u_xx / eps on 15 points, from u = 1 towards the boundary values 1 − x."""
-    return _Heat(15, a=lambda t: 100 / (1 + t), u0=1.0, t_end=0.1, eps=eps, boundary=lambda t, x: 1 - x)
+    return _Heat(15, a=_diffusivity, u0=1.0, t_end=0.1, eps=eps, boundary=_heat_boundary)
 
 
 def heat_2d(eps: float = 1.0) -> _Heat:
     """`heat_1d` on a square of 7 × 7 points."""
-    return _Heat(7, a=lambda t: 100 / (1 + t), u0=1.0, t_end=0.1, dim=2, eps=eps, boundary=lambda t, x, y: 1 - x)
+    return _Heat(7, a=_diffusivity, u0=1.0, t_end=0.1, dim=2, eps=eps, boundary=_heat_boundary)
 
 
 def telegraph(eps: float = 1e-6) -> _Telegraph:
     """The telegraph equation with a = t/2 + 1/4 on 16 points, from a step of u between 2 and 1."""
-    return _Telegraph(
-        16,
-        a=lambda t: 0.5 * t + 0.25,
-        eps=eps,
-        u0=lambda x: _np.where(x < 0.5, 2.0, 1.0),
-        t_end=0.1,
-        u_boundary=lambda t, x: 2 - x,
-    )
+    return _Telegraph(16, a=_speed, eps=eps, u0=_step, t_end=0.1, u_boundary=_telegraph_boundary)
+
+
+# Named functions, so that the examples and their solutions can be sent between processes.
+
+
+def _diffusivity(t: float) -> float:
+    return 100 / (1 + t)
+
+
+def _heat_boundary(t: float, x: _np.ndarray, *_: _np.ndarray) -> _np.ndarray:
+    return 1 - x
+
+
+def _speed(t: float) -> float:
+    return 0.5 * t + 0.25
+
+
+def _step(x: _np.ndarray) -> _np.ndarray:
+    return _np.where(x < 0.5, 2.0, 1.0)
+
+
+def _telegraph_boundary(t: float, x: _np.ndarray) -> _np.ndarray:
+    return 2 - x

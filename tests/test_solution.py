@@ -1,6 +1,7 @@
 """How solutions and plans show: summaries, figures and progress."""
 
 import io
+import pickle
 import sys
 
 import matplotlib.pyplot as plt
@@ -100,3 +101,9 @@ def test_progress_shows_only_in_a_terminal(terminal, settings, monkeypatch):
     monkeypatch.setattr(_progress, "_DELAY_SECONDS", 0)
     plimex.solve(cases.scalar(), 1, 0.1, **settings)
     assert ("00:00" in screen.getvalue()) == terminal
+
+
+def test_a_solution_of_an_example_can_be_sent_between_processes():
+    sol = plimex.solve(plimex.examples.telegraph(), tol=0.1)
+    copy = pickle.loads(pickle.dumps(sol))
+    np.testing.assert_equal([copy.y, copy.plan.run().y], [sol.y] * 2)

@@ -43,6 +43,11 @@ def filtered(lift: Lift, circuit: Part, final: bool, damping: float = 1.0) -> tu
     return then(circuit, "Weigh", sequence), slice_mask(lift, circuit) | lift.block | 1 << qubit
 
 
+def size_of(lift: Lift, final: bool, probability: float) -> float:
+    """‖y‖, from the `probability` of the mask of `filtered`."""
+    return math.sqrt(probability / lift.slice_probability(1.0)) * float(abs(physical_map(lift, final)).max())
+
+
 def solution_state(lift: Lift, circuit: Part, final: bool, probability: float) -> Part:
     """Amplify the mask of `filtered` to certainty, given its `probability` with no damping."""
     angle, rounds = math.asin(math.sqrt(probability)), rounds_for(probability)

@@ -65,5 +65,5 @@ def designs(name: str, accuracy: float, for_shots: bool, large: bool) -> list[Pr
 
     # Depth goes as 1/width and ‖ψ‖ about as e^(width/2). Amplified repetitions go as ‖ψ‖, shots as ‖ψ‖².
     # Emulation goes as 1/width², which counts once the system is large.
-    widths = (1.5,) if for_shots else (2.5, 3.0, 3.5, 4.5) if large else (2.5, 3.0, 3.5)
+    widths = (1.5,) if for_shots else (2.5, 3.0, 3.5, 5.0) if large else (2.5, 3.0, 3.5)
     return [Profile(name, w, brentq(excess, 0.5, 4 * (digits + 5) / w, (w,), rtol=1e-4), 0.05) for w in widths]

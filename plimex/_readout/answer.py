@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import warn
+from .._errors import InputError, warn
 from .._lift import spectra
 from .._lift.lift import ROUNDING, Lift
 from .._schemes.system import System, with_values
@@ -14,6 +14,7 @@ from .._schemes.system import System, with_values
 _STAGE_MARGIN = 10.0  # a stage may err more than the results, which alone count for tol
 _ROUNDING_MARGIN = 10.0  # rounding errors stay this far below their worst case
 _OWN_CIRCUIT_MARGIN = 10.0  # the residual overstates the error of a product formula
+_DIRECTION_MARGIN = 3.0
 _SIGMAS = 5.0
 
 
@@ -93,6 +94,21 @@ def judge(lift: Lift, answer: Answer, evolution_error: float | None) -> float:
         elif system.rounding is not None and rounding > _ROUNDING_MARGIN * tol * size:
             warn(f"{doubt}, as a step's matrix is ill-conditioned for double precision; loosen tol.")
     return bound
+
+
+def judge_unchecked(lift: Lift, size: float | None) -> None:
+    """Warn where a result that has no residual is in doubt. `size` is ‖y‖, if the result is normalised by it."""
+    if not lift.certified:
+        warn(f"tol={lift.tol:g} may have been missed, as the plan does not ensure it; plan.run checks the residual.")
+    if size is None:
+        return
+    if lift.empty:
+        raise InputError("The solution is zero, so it has no normalised state; give the problem non-zero data.")
+    if size < _DIRECTION_MARGIN * lift.tol * lift.floor:
+        warn(
+            f"‖y‖ is only {size:.1e} here, and tol allows an error of {lift.tol * lift.floor:.1e} or more, so "
+            "y/‖y‖ may be far off; tighten tol, or shorten t_end."
+        )
 
 
 def _relative(error: float, size: float, floor: float) -> float:

@@ -19,7 +19,7 @@ from .answer import Answer, largest
 
 _DROPPED_SHARE = 0.1  # of tol, for modes too light to be worth a circuit
 _FEW_COUNTS = 10  # for each unknown
-_USELESS_ERROR = 0.5
+_USELESS_ERROR = 0.25
 
 
 @dataclass(frozen=True)
@@ -124,30 +124,29 @@ def from_histograms(
     variance += np.abs(doubt * u) ** 2
     size = math.sqrt(max(spectra.norm(u) ** 2 - variance.sum(), 0.0))
     answer = Answer(u, landed / shots if rounds else lift.slice_probability(size), variance=variance)
-    _warn_of_noise(lift, circuits, answer, shots, landed / gain, size)
+    _warn_of_noise(lift, circuits, answer, shots, landed, gain, size)
     return answer
 
 
 def _warn_of_noise(
-    lift: Lift, circuits: Sequence[Setting], answer: Answer, shots: int, landed: float, size: float
+    lift: Lift, circuits: Sequence[Setting], answer: Answer, shots: int, landed: int, gain: float, size: float
 ) -> None:
     stderr = answer.stderr(lift)
     assert stderr is not None
     scale = max(lift.floor, largest(lift.system.history(answer.u)) - 2 * largest(stderr))
-    expected = shots * len(lift.index) * circuits[0].baseline
+    least = most = gain * shots * len(lift.index) * circuits[0].baseline
     if circuits[0].mu is None:
-        expected += shots * lift.slice_probability(size)
-    excess = max(landed - expected * (1 if circuits[0].mu is None else 2), expected - landed)
-    if largest(stderr) > _USELESS_ERROR * scale or (
-        answer.probability < 0.1 and shots < _least_shots(circuits, _FEW_COUNTS)
-    ):
+        least = most = least + gain * shots * lift.slice_probability(size)
+    else:  # how much of a single mode's state passes is not known
+        most = 2 * least
+    if largest(stderr) > _USELESS_ERROR * scale or gain * shots < _least_shots(circuits, _FEW_COUNTS):
         warn(
-            f"Too few shots landed in the slice ({landed:,.0f} of {shots:,}), so the standard error is "
+            f"Too few shots landed in the slice ({landed:,} of {shots:,}), so the standard error is "
             f"{largest(stderr) / scale:.0%} of the solution; {_advice(lift, circuits)}."
         )
-    elif excess > (0.2 + 3 * lift.tol) * expected + 6 * math.sqrt(expected):
+    elif max(landed - most, least - landed) > (0.2 + 3 * lift.tol) * least + 6 * math.sqrt(least):
         warn(
-            f"{landed / shots:.2%} of the shots passed, where a perfect device would pass {expected / shots:.2%}: "
+            f"{landed / shots:.2%} of the shots passed, where a perfect device would pass {least / shots:.2%}: "
             "noise has biased the answer beyond its standard errors; use a smaller problem or a better device."
         )
 

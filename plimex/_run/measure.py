@@ -12,6 +12,7 @@ from .._circuits.whole import stages, then
 from .._errors import PlimexError, warn
 from .._lift.lift import Lift
 from .._readout import quantities, signs
+from .._readout.answer import judge_unchecked
 from .._readout.quantities import Estimate, Probe
 from .job import Job
 from .sampling import Circuit, Sampler, probabilities
@@ -36,12 +37,14 @@ def run(job: Job, lift: Lift, evolution: Evolution, kind: str, probes: Sequence[
     job.require(circuits[-1].part, evolution, len(circuits))
     if job.shots is None:
         exact = [probabilities(job.backend, circuit)[:size] for circuit in circuits]
+        _judge(lift, kind, probes, exact)
         return quantities.estimate(kind, probes, exact, [math.inf] * len(probes))
 
     sampler.collect(circuits, shots)
     totals = [sampler.counts.shots(probe.label) for probe in probes]
     counts = [sampler.counts.histogram(probe.label, size) for probe in probes]
-    result = quantities.estimate(kind, probes, [c / n for c, n in zip(counts, totals, strict=True)], totals)
+    frequencies = [c / n for c, n in zip(counts, totals, strict=True)]
+    result = quantities.estimate(kind, probes, frequencies, totals)
     carried = result.success_probability * sum(totals)
     needed = f"an error of 5% needs about {_ENOUGH_COUNTS * len(probes) * sum(totals) / max(carried, 1):,.0f} or more"
     if not carried:
@@ -49,6 +52,12 @@ def run(job: Job, lift: Lift, evolution: Evolution, kind: str, probes: Sequence[
     if carried < _FEW_COUNTS * len(probes):
         warn(f"Too few shots landed in the slice ({carried:.0f} of {sum(totals):,}) to trust the error; {needed}.")
     gain, doubt = signs.amplification(float(np.sum(counts)), sum(totals), rounds_of(lift, sampler.counts))
+    _judge(lift, kind, probes, [f / gain for f in frequencies])
     power = {"functional": 1.0, "norm": 0.5, "observable": 0.0}[kind]
     value = result.value / gain**power
     return replace(result, value=value, stderr=math.hypot(result.stderr / gain**power, power * doubt * abs(value)))
+
+
+def _judge(lift: Lift, kind: str, probes: Sequence[Probe], frequencies: Sequence[np.ndarray]) -> None:
+    size = quantities.estimate("norm", probes, frequencies, [math.inf] * len(probes)).value
+    judge_unchecked(lift, abs(size) if kind == "observable" else None)

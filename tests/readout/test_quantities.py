@@ -82,3 +82,25 @@ def test_a_quantity_runs_gate_by_gate():
 def test_bad_quantities_are_refused(arguments, message):
     with pytest.raises(plimex.PlimexError, match=message):
         plimex.schrodingerize(cases.stiff_pair(), 2).measure(*arguments)
+
+
+def test_a_direction_that_tol_does_not_resolve_is_reported():
+    plan = plimex.schrodingerize(plimex.LinearODE([1.0, 1.0], 1.0, stiff=[[-1, 0], [0, -2]], eps=1e-2), 2)
+    with pytest.warns(plimex.PlimexWarning, match="far off"):
+        plan.measure(qml.Z(plan.wires[-1]))
+    with pytest.warns(plimex.PlimexWarning, match="far off"):
+        plan.solution_state()
+    assert plan.measure("norm").value < 1e-3
+
+
+def test_zero_data_has_a_norm_but_no_direction():
+    plan = plimex.schrodingerize(plimex.LinearODE([0.0, 0.0], 1.0, stiff=[[-1, 0], [0, -2]]), 2)
+    assert abs(plan.measure("norm").value) + abs(plan.measure([1, 2]).value) < 1e-12
+    for attempt in (lambda: plan.measure(qml.Z(plan.wires[-1])), plan.solution_state):
+        with pytest.raises(plimex.PlimexError, match="solution is zero"):
+            attempt()
+
+
+def test_a_plan_that_does_not_ensure_tol_is_reported():
+    with pytest.warns(plimex.PlimexWarning, match="may have been missed"):
+        plimex.schrodingerize(cases.stiff_pair(), 2, options=Options(t_evol=1.0)).measure("norm")
