@@ -1,10 +1,10 @@
 """Gradients through the QNode, against differences of the classical solution."""
 
+import cases
 import numpy as np
 import pennylane as qml
 import pytest
 
-import cases
 import plimex
 
 

@@ -4,11 +4,11 @@ import io
 import pickle
 import sys
 
+import cases
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-import cases
 import plimex
 from plimex import _progress
 

@@ -2,13 +2,13 @@
 
 import pickle
 
+import cases
 import numpy as np
 import pennylane as qml
 import pytest
-
-import cases
-import plimex
 from cases import state_of
+
+import plimex
 from plimex import Trotter
 
 DEVICES = ["plimex.qubit", "lightning.qubit", "default.qubit"]

@@ -1,20 +1,20 @@
 """The Hamiltonian against the Kronecker formula, and each evolution against its exponential."""
 
+import cases
 import numpy as np
 import pennylane as qml
 import pytest
 import scipy.sparse as sp
+from cases import error, schrodinger_matrix, state_of
 from scipy.sparse.linalg import expm_multiply
 
-import cases
 import plimex
-from cases import error, schrodinger_matrix, state_of
 from plimex import Options, Trotter
 from plimex._circuits import phases
 from plimex._circuits.operations import Stage
 from plimex._circuits.parts import Gates
-from plimex._circuits.qsp import BlockEncoding
 from plimex._circuits.pieces import pieces_of
+from plimex._circuits.qsp import BlockEncoding
 
 LIGHTNING = "lightning.qubit"
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import scipy.linalg as la
+from cases import unitary
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cases import unitary
 from plimex._circuits import gates
 from plimex._circuits.expansion import expand, walsh
 from plimex._circuits.gates import Gate

@@ -1,9 +1,9 @@
 """Predicted costs against the circuits that are built."""
 
+import cases
 import pennylane as qml
 import pytest
 
-import cases
 import plimex
 from plimex import Options, Trotter
 from plimex._circuits.lowering import lower

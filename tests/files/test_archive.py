@@ -4,10 +4,10 @@ import json
 import zipfile
 from pathlib import Path
 
+import cases
 import numpy as np
 import pytest
 
-import cases
 import plimex
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "solution-v1.npz"

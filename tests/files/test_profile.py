@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+import cases
 import pytest
 
-import cases
 import plimex
 from plimex._files.profile import DeviceProfile, Limits, profile_of
 

@@ -1,11 +1,11 @@
 """Reassembling the state of a user's own QNode."""
 
+import cases
 import numpy as np
 import pytest
-
-import cases
-import plimex
 from cases import error, state_of
+
+import plimex
 
 
 @pytest.mark.parametrize("problem", [cases.stiff_pair(), cases.complex_pair()])

@@ -1,10 +1,10 @@
 """Functionals, norms and observables, against the classical solution."""
 
+import cases
 import numpy as np
 import pennylane as qml
 import pytest
 
-import cases
 import plimex
 from plimex import Options
 

@@ -2,13 +2,13 @@
 
 import re
 
+import cases
 import numpy as np
 import pennylane as qml
 import pytest
-
-import cases
-import plimex
 from cases import error
+
+import plimex
 from plimex import Options
 
 WAYS = [Options(), Options(by_mode=True), Options(amplify=True), Options(embedding="chi"), Options(recovery="point")]

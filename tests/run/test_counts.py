@@ -2,10 +2,10 @@
 
 import json
 
+import cases
 import pennylane as qml
 import pytest
 
-import cases
 import plimex
 from plimex import Options
 

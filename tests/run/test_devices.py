@@ -4,13 +4,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import cases
 import numpy as np
 import pennylane as qml
 import pytest
-
-import cases
-import plimex
 from cases import error
+
+import plimex
 from plimex import Options
 from plimex._files.profile import profile_of
 from plimex._run import plugins

@@ -5,11 +5,11 @@ import multiprocessing
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import cases
 import numpy as np
 import psutil
 import pytest
 
-import cases
 import plimex
 from plimex import Options
 from plimex._run import job, modes, workers

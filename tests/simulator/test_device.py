@@ -4,9 +4,9 @@ import numpy as np
 import pennylane as qml
 import pytest
 import scipy.linalg as la
+from cases import state_of
 
 import plimex
-from cases import state_of
 
 H = qml.Hamiltonian([0.7, -0.4, 1.1, 0.3], [qml.X("a") @ qml.Y(1), qml.Z(1), qml.Y("a") @ qml.Z(0), qml.I(0)])
 WIRES = [0, "a", 1, "c"]
