@@ -46,7 +46,7 @@ class BlockEncoding:
 
     @cached_property
     def prepare(self) -> list[Gate]:
-        weights, modes = (np.zeros(2 << self.number_qubits), np.zeros(2 ** (self.work - 2 - self.number_qubits)))
+        weights, modes = np.zeros(2 << self.number_qubits), np.zeros(2 ** (self.work - 2 - self.number_qubits))
         weights[self._labels] = [self._weight(piece) for piece in self.pieces]
         modes[: len(self.mode_words)] = [abs(factor) for _, factor in self.mode_words]
         of_modes = loading(np.sqrt(modes)) if len(modes) > 1 else []

@@ -13,6 +13,7 @@ from .text import FilePath, known_keys, read_toml, refusal
 FORMAT = 1
 
 _SECRET = re.compile(r"token|secret|passw|credential|(api|access|private)[-_ ]?key", re.IGNORECASE)
+_NUMBER = re.compile(r"(\d+(_\d+)*|0\.\d+)([eE][-+]?\d+)?")  # not 1.000, which may mean a thousand
 _KEYS = ("format", "device", "hardware", "evolution", "shots", "by_mode", "options", "limits")
 
 
@@ -59,7 +60,7 @@ def _read(path: FilePath) -> DeviceProfile:
 
 
 def _checked(given: dict[str, Any], limits: dict[str, Any]) -> DeviceProfile:
-    if _checks.integer("format", given.pop("format", FORMAT)) > FORMAT:
+    if _checks.integer("format", _unquoted(given.pop("format", FORMAT))) > FORMAT:
         raise InputError(f"its format is newer than {FORMAT}, the last that this plimex reads; upgrade plimex.")
     if not isinstance(given.get("device"), str):
         raise InputError('device is missing or not text; name one, as in device = "lightning.qubit".')
@@ -69,7 +70,7 @@ def _checked(given: dict[str, Any], limits: dict[str, Any]) -> DeviceProfile:
     if "evolution" in given:
         given["evolution"] = _checks.choice("evolution", str(given["evolution"]).strip().lower(), EVOLUTIONS)
     if "shots" in given:
-        given["shots"] = _checks.integer("shots", given["shots"])
+        given["shots"] = _checks.integer("shots", _unquoted(given["shots"]))
     if not isinstance(options := given.get("options", {}), dict):
         raise InputError("options is not a table; write the device's arguments below a line [options].")
     given["options"] = {key.strip().lower(): value for key, value in options.items()}
@@ -79,8 +80,13 @@ def _checked(given: dict[str, Any], limits: dict[str, Any]) -> DeviceProfile:
         remedy = "plimex sets the wires" if key == "wires" else "move it above [options]"
         raise InputError(f"{key} is not an argument of the device; {remedy}.")
     for key, value in limits.items():
-        limits[key] = (_checks.positive if key == "two_qubit_error" else _checks.integer)(key, value)
+        limits[key] = (_checks.positive if key == "two_qubit_error" else _checks.integer)(key, _unquoted(value))
     return DeviceProfile(**given, limits=Limits(**limits))
+
+
+def _unquoted(value: Any) -> Any:
+    """A number that was written in quotes; anything else as it is."""
+    return float(value) if isinstance(value, str) and _NUMBER.fullmatch(value.strip()) else value
 
 
 def _refuse_secrets(path: FilePath, table: Mapping[str, Any]) -> None:

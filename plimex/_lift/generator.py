@@ -1,6 +1,5 @@
 """H_schr = D_μ ⊗ H1 + I ⊗ H2 as sparse blocks on qubits."""
 
-import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,14 +46,6 @@ class Generator:
     @cached_property
     def H2(self) -> sp.csr_array:
         return spectra.skew(self.A)
-
-    @cached_property
-    def digest(self) -> str:
-        """Equal for equal generators."""
-        content = hashlib.sha256(repr((self.A.shape, self.weights, self.offset)).encode())
-        for part in (self.A.data, self.A.indices, self.A.indptr):
-            content.update(part.tobytes())
-        return content.hexdigest()
 
 
 def fill_padding(values: np.ndarray, used: np.ndarray, bits: list[int]) -> np.ndarray:

@@ -80,7 +80,7 @@ def estimate(kind: str, used: Sequence[Probe], frequencies: Sequence[np.ndarray]
     if kind == "norm":
         value, slopes = math.sqrt(squared), [probe.norm / (2 * math.sqrt(squared)) for probe in used]
     elif kind == "observable":
-        value, slopes = (total / squared, [(probe.worth - total / squared * probe.norm) / squared for probe in used])
+        value, slopes = total / squared, [(probe.worth - total / squared * probe.norm) / squared for probe in used]
     else:
         value, slopes = total, [probe.worth for probe in used]
     variance = sum(

@@ -25,7 +25,7 @@ def test_every_profile_is_read_and_listed_in_the_manual(path):
 
 def test_a_profile_gives_defaults_that_arguments_override(tmp_path):
     path = tmp_path / "mine.toml"
-    text = 'Device = "Default.Qubit"\r\nSHOTS = 1e5\r\nevolution = "pauli"\r\n[Options]\r\nSeed = 1\r\n'
+    text = 'Device = "Default.Qubit"\r\nSHOTS = "1e5"\r\nevolution = "pauli"\r\n[Options]\r\nSeed = 1\r\n'
     path.write_text(text, encoding="utf-16")
     first, again = (plimex.solve(cases.scalar(), 1, 0.2, path) for _ in "ab")
     assert (first.settings["shots"], first.settings["evolution"][:5]) == (100_000, "pauli")
