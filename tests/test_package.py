@@ -44,13 +44,13 @@ def test_imports_run_down_the_pipeline(path):
 
 def test_importing_loads_nothing_heavy_and_a_solve_no_plots_or_vendors():
     script = """
-import sys, plimex._cli
+import pickle, sys, plimex._cli
 assert not {"numpy", "pennylane"} & set(sys.modules)
 import numpy, pennylane
-before, random, errors = set(sys.modules), numpy.random.get_state()[1].tolist(), numpy.geterr()
+before, random, errors = set(sys.modules), pickle.dumps(numpy.random.get_state()), numpy.geterr()
 plimex.solve(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), 1, shots=10**5, seed=0)
 assert not {"matplotlib", "qiskit", "braket", "cirq", "dask"} & (set(sys.modules) - before)
-assert (random, errors) == (numpy.random.get_state()[1].tolist(), numpy.geterr())
+assert (random, errors) == (pickle.dumps(numpy.random.get_state()), numpy.geterr())
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

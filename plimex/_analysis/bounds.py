@@ -13,6 +13,7 @@ from .. import _checks
 from .._errors import InputError
 from .._lift import spectra
 from .._lift.decay import Decay, log_nilpotent_bound, nilpotent_time
+from .._lift.dense import block_diagonal
 from .._plan import Plan
 from .._problems.base import Data, Problem
 from .._schemes.system import System
@@ -123,7 +124,7 @@ def _level_forms(system: System, bound: str) -> tuple[np.ndarray, list[tuple[np.
 
 def _split(H: np.ndarray, bases: list[np.ndarray]) -> tuple[float, float]:
     """In the block-diagonal basis, the least real part of H's diagonal and the norm of the rest."""
-    basis, inverse = (sp.block_diag(blocks, format="csr") for blocks in (bases, [la.inv(b) for b in bases]))
+    basis, inverse = block_diagonal(bases), block_diagonal([la.inv(b) for b in bases])
     similar = inverse @ H @ basis
     return float(similar.diagonal().real.min()), float(la.norm(similar - np.diag(similar.diagonal()), 2))
 

@@ -53,7 +53,7 @@ def contractive_form(system: System) -> System:
                 )
     inverses = [la.solve_triangular(basis, bases[-1]) for basis in bases]
     total = steps * memory * size
-    below = sp.block_diag([bases[n] @ G[n] @ inverses[n - 1] for n in range(steps)], format="csr")
+    below = block_diagonal([bases[n] @ G[n] @ inverses[n - 1] for n in range(steps)])
     H = sp.eye_array(total) - below @ sp.eye_array(total, k=-memory * size)
     rounding = [np.abs(basis[:, -size:] @ step.response) @ step.terms for basis, step in zip(bases, maps, strict=True)]
     return replace(
@@ -61,8 +61,8 @@ def contractive_form(system: System) -> System:
         H=sp.csr_array(H),
         F=np.concatenate([basis @ source for basis, source in zip(bases, f, strict=True)]),
         level=np.repeat(np.arange(steps), memory),
-        to_physical=_block_diagonal(inverses),
-        from_physical=_block_diagonal(bases),
+        to_physical=block_diagonal(inverses),
+        from_physical=block_diagonal(bases),
         rounding=np.vstack(rounding),
     )
 
@@ -107,7 +107,5 @@ def _one_step(system: System, n: int) -> _Step:
     return _Step(result[:, :size], result[:, size:-1], result[:, -1], response, terms)
 
 
-def _block_diagonal(blocks: list[np.ndarray]) -> sp.csr_array:
-    matrix = sp.csr_array(sp.block_diag(blocks))
-    matrix.eliminate_zeros()
-    return matrix
+def block_diagonal(blocks: list[np.ndarray]) -> sp.csr_array:
+    return sp.block_diag([sp.coo_array(block) for block in blocks], format="csr")

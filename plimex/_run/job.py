@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from .. import _checks
+from .. import _checks, _memory
 from .._circuits.evolution import Evolution
 from .._circuits.parts import Part
 from .._errors import InputError, PlimexError
@@ -15,6 +15,7 @@ from .._options import Options, Trotter
 from .._simulator import chebyshev
 from .backend import Backend, require_work
 
+_BYTES_PER_MODE = 100  # for the p grid, which even a run in blocks holds whole
 _WHOLE_QUBITS = 23  # above which the emulator takes the modes block by block
 # An ill-conditioned system has a better remedy than waiting, so it gets only a share of max_work.
 _ILL_CONDITIONED = 200  # λ_max·T_evol for each slot
@@ -84,6 +85,8 @@ class Job:
                     f"{lift.grid.qubits} qubits, and simulating it takes {work:.1e} operations; "
                     f"{_cheaper(lift)}, or raise plimex.Options(max_work=...) to {1.5 * _ILL_SHARE * work:.0e} or more."
                 )
+        size = _BYTES_PER_MODE << lift.grid.qubits
+        _memory.require(size, f"The wave on {lift.grid.qubits} p qubits", "use fewer p_qubits, or a looser tol")
         return design(choice)
 
     def require(self, part: Part, evolution: Evolution, circuits: int = 1) -> None:

@@ -51,6 +51,8 @@ def require_installed(name: str) -> None:
 
 def create(name: str, wires: int, options: Mapping[str, Any], sampled: bool) -> Any:
     options = dict(options)
+    if name in (EMULATOR, "default.qubit") or name.startswith("lightning."):
+        options.setdefault("seed", None)  # their default draws from NumPy's global generator, which is the user's
     if name == "qiskit.aer" and "backend" not in options:
         options.setdefault("method", "automatic" if sampled else "statevector")
         options.setdefault("optimization_level", 0)  # Qiskit's optimiser drops small rotations, which add up

@@ -203,6 +203,12 @@ def test_a_huge_run_is_refused_with_its_size_before_planning(device, monkeypatch
         plimex.solve(plimex.Heat(255, a=1, u0=1, t_end=0.1), device=device)
 
 
+def test_a_p_grid_that_cannot_fit_is_refused_even_in_blocks(monkeypatch):
+    monkeypatch.setattr(plimex._memory, "capacity", lambda: 2**30)
+    with pytest.raises(plimex.PlimexError, match=r"26 p qubits needs about 6\.25 GiB"):
+        plimex.solve(PROBLEM, 2, options=Options(p_qubits=26))
+
+
 def test_a_device_that_cannot_be_seeded_says_so():
     class Opaque(qml.devices.Device):
         def execute(self, circuits, execution_config=None):
