@@ -55,4 +55,4 @@ def solution_state(lift: Lift, circuit: Part, final: bool, probability: float) -
         rounds += 1
     damping = min(1.0, math.sin(math.pi / 2 / (2 * rounds + 1)) / math.sin(angle))
     weighted, mask = filtered(lift, circuit, final, damping)
-    return Chain("Solution", [amplified(weighted, mask, 0, rounds)])
+    return Chain("Solution", [amplified(weighted, mask, rounds)])

@@ -62,9 +62,9 @@ def rounds_for(probability: float) -> int:
     return max(0, math.floor((_LAST_ANGLE / math.asin(math.sqrt(probability)) - 1) / 2))
 
 
-def amplified(circuit: Part, mask: int, bits: int, rounds: int) -> Part:
-    """Amplify the states whose bits under `mask` equal `bits`: sin θ becomes sin((2·rounds + 1) θ)."""
-    mark = Gates("Mark", gates.set_bits(mask)[::-1], [(gates.reflection(mask, bits), 1)])
+def amplified(circuit: Part, mask: int, rounds: int) -> Part:
+    """Amplify the states whose bits under `mask` are all 0: sin θ becomes sin((2·rounds + 1) θ)."""
+    mark = Gates("Mark", gates.set_bits(mask)[::-1], [(gates.reflection(mask), 1)])
     about_zero = gates.reflection(gates.mask_of(circuit.bits)) + gates.phase(math.pi)
     one_round = [mark, circuit.inverse(), Gates("Reflect", circuit.bits, [(about_zero, 1)]), circuit]
     return Chain("Amplify", [circuit, *one_round * rounds], circuit.bits)

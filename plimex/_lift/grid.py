@@ -96,6 +96,11 @@ class Grid:
         """z(T) = Σ mode_shares · exp(−i(μ H1 + H2) T) z(0), which is preparation and recovery in one."""
         return self.modes * np.fft.fft(self.weights, len(self.modes), norm="ortho")
 
+    @property
+    def folded_shares(self) -> np.ndarray:
+        """`mode_shares` on μ ≥ 0 alone, for a real flow: −μ adds the conjugate, so z(T) is the sum's real part."""
+        return self.mode_shares * (1 + np.sign(self.mu))
+
 
 def lay_out(profile: Profile, p_diamond: float, travel: float, qubits: int | None, recovery: str) -> Grid:
     """The shortest grid on which waves that move `travel` to the left do not wrap round into the slice.

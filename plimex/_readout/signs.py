@@ -61,9 +61,7 @@ def settings(lift: Lift, by_mode: bool) -> list[Setting]:
         height = entry * spectra.norm(lift.flow.anchor)
         baseline = lift.slice_probability(height)
         return [Setting(name, angle, unit * height / baseline / 2, baseline) for name, angle, unit in quadratures]
-    mu, shares = lift.grid.mu, lift.grid.mode_shares
-    if lift.real:  # the mode −μ adds the conjugate
-        shares = shares * (1 + np.sign(mu))
+    mu, shares = lift.grid.mu, lift.grid.folded_shares if lift.real else lift.grid.mode_shares
     by_weight = np.argsort(np.abs(shares), kind="stable")
     budget = _DROPPED_SHARE * lift.tol * lift.floor / (norm * lift.decay.outward.max())
     kept = np.sort(by_weight[np.cumsum(np.abs(shares[by_weight])) > budget])

@@ -48,7 +48,7 @@ class Backend:
         if self.given is None:
             plugins.require_installed(self.name)
         self.emulator = self.name == plugins.EMULATOR or isinstance(self.given, PlimexQubit)
-        self.native = self.emulator or self.name == "default.qubit" or self.name.startswith("lightning.")
+        self.native = self.emulator or plugins.is_native(self.name)
         ibm = getattr(self.given, "backend", None) or self.profile.options.get("backend", "")
         if self.name == "qiskit.remote" and not ibm:
             raise InputError(

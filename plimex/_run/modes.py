@@ -47,11 +47,9 @@ class Blocks:
 
 
 def run(job: Job, lift: Lift, evolution: Evolution) -> Answer:
-    shares = lift.grid.mode_shares
     # A product formula on real data keeps z(−μ) = conj z(μ) too, but QSP's small errors do not.
     mirrored = lift.real and evolution.name != "qsp"
-    if mirrored:
-        shares = shares * (1 + np.sign(lift.grid.mu))
+    shares = lift.grid.folded_shares if mirrored else lift.grid.mode_shares
     blocks = Blocks(job.backend, lift, evolution, _block_qubits(job, lift, int(np.count_nonzero(shares))))
     rows = shares.reshape(-1, 2**blocks.qubits)
     starts = np.flatnonzero(rows.any(axis=1)) << blocks.qubits

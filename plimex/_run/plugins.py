@@ -51,7 +51,7 @@ def require_installed(name: str) -> None:
 
 def create(name: str, wires: int, options: Mapping[str, Any], sampled: bool) -> Any:
     options = dict(options)
-    if name in (EMULATOR, "default.qubit") or name.startswith("lightning."):
+    if is_native(name):
         options.setdefault("seed", None)  # their default draws from NumPy's global generator, which is the user's
     if name == "qiskit.aer" and "backend" not in options:
         options.setdefault("method", "automatic" if sampled else "statevector")
@@ -76,6 +76,11 @@ def create(name: str, wires: int, options: Mapping[str, Any], sampled: bool) -> 
 def brief(error: Exception) -> str:
     """A vendor's error on one line."""
     return f"{type(error).__name__}: {' '.join(str(error).split())[:200].rstrip('.')}"
+
+
+def is_native(name: str) -> bool:
+    """Whether the device is the emulator or one of PennyLane's own state-vector simulators."""
+    return name in (EMULATOR, "default.qubit") or name.startswith("lightning.")
 
 
 def is_remote(name: str, backend: Any) -> bool:

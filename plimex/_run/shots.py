@@ -68,7 +68,7 @@ def boosted(job: Job, sampler: Sampler, lift: Lift, evolution: Evolution, shots:
     sampler.collect([Circuit("pilot", circuit, tuple(lift.beyond_slice))], pilot)
     rounds = rounds_of(lift, sampler.counts)
     job.require_rounds(lift, rounds)
-    return amplified(circuit, slice_mask(lift, circuit), 0, rounds), shots - pilot
+    return amplified(circuit, slice_mask(lift, circuit), rounds), shots - pilot
 
 
 def rounds_of(lift: Lift, counts: Counts) -> int:
