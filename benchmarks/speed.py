@@ -23,7 +23,7 @@ from scipy.sparse.linalg import expm_multiply
 
 import plimex
 from plimex._circuits.pieces import cut
-from plimex._simulator import chebyshev
+from plimex._emulator import chebyshev
 
 LIGHTNING = "lightning.qubit"
 

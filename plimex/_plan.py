@@ -12,7 +12,6 @@ import pennylane as qml
 from . import _checks, _classical, _summary
 from ._circuits import pauli, resources, selection
 from ._circuits.catalogue import Catalogue
-from ._circuits.operations import placed
 from ._circuits.pieces import pieces_of
 from ._errors import InputError
 from ._files.counts import Counts
@@ -20,6 +19,7 @@ from ._files.text import FilePath
 from ._lift.description import describe
 from ._lift.planner import Request, make_lift
 from ._options import Trotter, evolution_of
+from ._pennylane.operations import placed
 from ._readout import amplitudes, quantities, signs
 from ._readout.answer import Answer, judge, judge_unchecked
 from ._run import measure, modes, state

@@ -11,10 +11,10 @@ import scipy.sparse as sp
 
 from .. import _checks
 from .._errors import InputError
-from .._lift import spectra
-from .._lift.decay import Decay, log_nilpotent_bound, nilpotent_time
-from .._lift.dense import block_diagonal
+from .._flows import spectra
+from .._flows.decay import Decay, log_nilpotent_bound, nilpotent_time
 from .._plan import Plan
+from .._precondition.dense import block_diagonal
 from .._problems.base import Data, Problem
 from .._schemes.system import System
 from .._solution import Solution

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from .. import _checks
 from .._errors import InputError
-from .._lift import spectra
+from .._flows import spectra
 from .._plan import Plan
 from .._schemes import classical
 from .system import lift_of

@@ -6,8 +6,8 @@ import scipy.linalg as la
 
 from .. import _checks
 from .._errors import InputError
-from .._lift import spectra
-from .._lift.flow import embed
+from .._flows import spectra
+from .._flows.flow import embed
 from .._plan import Plan
 from .system import densified, lift_of
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.fft import dstn
 
-from .._lift import spectra
-from .._lift.flow import Flow
+from .._flows import spectra
+from .._flows.flow import Flow
 from .._lift.lift import Lift
 from .._schemes.system import rows_of, with_values
 from .gates import Gate, lowest_bit, shifted

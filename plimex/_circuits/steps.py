@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from scipy.ndimage import uniform_filter1d
 
 from .. import _checks
-from .._lift import spectra
+from .._flows import spectra
 from .._lift.lift import Lift
 from .pieces import Piece
 from .product import Schedule, factors

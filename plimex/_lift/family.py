@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import InputError
+from .._flows.decay import Decay
+from .._flows.flow import embed
 from .._schemes.stages import dissipative_form
-from .decay import Decay
-from .flow import embed
 from .lift import Lift
 from .planner import FLOW_SHARE, Request, lift_flow
 

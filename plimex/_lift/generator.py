@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from . import spectra
+from .._flows import spectra
 
 
 @dataclass(frozen=True, eq=False)

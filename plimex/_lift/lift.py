@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from .._flows import spectra
+from .._flows.decay import Decay
+from .._flows.flow import Flow, homogeneous
+from .._precondition.diagonal import Scaling
 from .._problems.base import Layout, qubits_for
 from .._schemes.system import System, rows_of
-from . import spectra
-from .decay import Decay
-from .flow import Flow, homogeneous
 from .generator import Generator, fill_padding
 from .grid import Grid
-from .precondition import Scaling
 
 ROUNDING = 4e-16
 

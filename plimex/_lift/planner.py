@@ -10,18 +10,19 @@ import scipy.sparse as sp
 
 from .. import _checks
 from .._errors import InputError, PlimexError
+from .._flows import spectra
+from .._flows.decay import Decay, nilpotent_time
+from .._flows.flow import Flow, embed
 from .._options import Options
+from .._precondition import dense
+from .._precondition.diagonal import Scaling, balancings, best_scaling, own_scaling
 from .._problems.base import Problem, qubits_for
 from .._schemes.constant import constant_system
 from .._schemes.stages import dissipative_form
 from .._schemes.system import System, assemble, count_steps
 from .._schemes.tableaus import EULER, Multistep, Scheme
-from . import dense, spectra
-from .decay import Decay, nilpotent_time
-from .flow import Flow, embed
 from .grid import Grid, lay_out
 from .lift import ROUNDING, Lift, sensitivity
-from .precondition import Scaling, balancings, best_scaling, own_scaling
 from .profiles import AVERAGING, designs
 
 # Shares of `tol`. What is left covers the error of a gate-level evolution.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._lift import spectra
+from .._flows import spectra
 from .._lift.lift import Lift
 from .answer import Answer
 

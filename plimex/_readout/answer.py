@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, warn
-from .._lift import spectra
+from .._flows import spectra
 from .._lift.lift import ROUNDING, Lift
 from .._schemes.system import System, with_values
 

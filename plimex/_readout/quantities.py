@@ -17,7 +17,7 @@ from .._circuits.prepare import loading
 from .._circuits.selection import physical_map
 from .._circuits.whole import interference
 from .._errors import InputError
-from .._lift import spectra
+from .._flows import spectra
 from .._lift.lift import Lift
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _checks
 from .._errors import PlimexError, warn
-from .._lift import spectra
+from .._flows import spectra
 from .._lift.lift import Lift
 from .answer import Answer, largest
 

@@ -10,13 +10,13 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from .. import _checks, _memory, _progress
-from .._circuits.operations import Stage, unrolled
 from .._circuits.parts import Part
 from .._errors import InputError, PlimexError
 from .._files.profile import DeviceProfile, profile_of
 from .._options import Trotter, evolution_of
-from .._simulator.device import PlimexQubit
-from . import plugins
+from .._pennylane import plugins
+from .._pennylane.device import PlimexQubit
+from .._pennylane.operations import Stage, unrolled
 
 _DENSE_QUBITS = 11  # up to which default.qubit can exponentiate a Hamiltonian
 _STATE_COPIES = 4

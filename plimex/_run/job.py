@@ -9,10 +9,10 @@ from typing import Any
 from .. import _checks, _memory
 from .._circuits.evolution import Evolution
 from .._circuits.parts import Part
+from .._emulator import chebyshev
 from .._errors import InputError, PlimexError
 from .._lift.lift import Lift
 from .._options import Options, Trotter
-from .._simulator import chebyshev
 from .backend import Backend, require_work
 
 _BYTES_PER_MODE = 100  # for the p grid, which even a run in blocks holds whole

@@ -19,7 +19,7 @@ from .._errors import InputError, PlimexError, warn
 from .._files.counts import Counts
 from .._lift.lift import Lift
 from .._options import Options
-from . import plugins
+from .._pennylane import plugins
 from .backend import Backend
 
 _SHOTS_IN_MEMORY = 4_000_000  # a simulator lists every sample of a circuit

@@ -12,7 +12,7 @@ from .._circuits.prepare import loading
 from .._circuits.whole import amplified, interference, mode_block, rounds_for, slice_mask, stages, then
 from .._errors import InputError
 from .._files.counts import Counts
-from .._lift import spectra
+from .._flows import spectra
 from .._lift.lift import Lift
 from .._readout import signs
 from .._readout.answer import Answer

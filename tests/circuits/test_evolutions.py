@@ -11,10 +11,10 @@ from scipy.sparse.linalg import expm_multiply
 import plimex
 from plimex import Options, Trotter
 from plimex._circuits import phases
-from plimex._circuits.operations import Stage
 from plimex._circuits.parts import Gates
 from plimex._circuits.pieces import pieces_of
 from plimex._circuits.qsp import BlockEncoding
+from plimex._pennylane.operations import Stage
 
 LIGHTNING = "lightning.qubit"
 

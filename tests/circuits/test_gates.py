@@ -11,9 +11,9 @@ from plimex._circuits import gates
 from plimex._circuits.expansion import expand, walsh
 from plimex._circuits.gates import Gate
 from plimex._circuits.lowering import count_cnots, lower
-from plimex._circuits.operations import rotate
 from plimex._circuits.parts import Fourier
 from plimex._circuits.prepare import loading
+from plimex._emulator.actions import rotate
 
 seeds = st.integers(0, 10**6)
 

@@ -8,7 +8,7 @@ from cases import dissipative
 from problems.known import ORDERS, distance
 
 import plimex
-from plimex._lift import spectra
+from plimex._flows import spectra
 
 
 @pytest.mark.parametrize("seed", range(16))

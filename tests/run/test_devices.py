@@ -13,7 +13,7 @@ from cases import error
 import plimex
 from plimex import Options
 from plimex._files.profile import profile_of
-from plimex._run import plugins
+from plimex._pennylane import plugins
 from plimex._run.backend import Backend
 
 PROFILES = Path(__file__).parents[2] / "devices"

@@ -20,9 +20,9 @@ from scipy.special import jv
 
 import plimex
 from plimex import PlimexError
+from plimex._emulator import kernel, pattern, series, threads
+from plimex._emulator.chebyshev import propagate, run, work
 from plimex._lift.generator import Generator
-from plimex._simulator import kernel, pattern, series, threads
-from plimex._simulator.chebyshev import propagate, run, work
 
 FOURIER = (-4.4, 2.2, 1.1, 0.55, 0.275)
 
@@ -246,7 +246,7 @@ def test_a_forked_process_can_evolve():
 _FRESH_RUN = """
 import numpy as np, scipy.sparse as sp
 from plimex._lift.generator import Generator
-from plimex._simulator import chebyshev, kernel
+from plimex._emulator import chebyshev, kernel
 assert not kernel.advance.signatures
 state = chebyshev.propagate(Generator(sp.csr_array([[0, 1.0], [-1, 0]]), 0, 0, 1, ()), 1.0, [[1, 0]])
 assert np.allclose(state, [[np.cos(1), np.sin(1)]])
@@ -258,7 +258,7 @@ print(kernel.advance.stats.cache_path is not None, len(kernel.advance.stats.cach
 def test_the_kernel_compiles_once_and_needs_no_cache(tmp_path, writable, reports):
     shutil.copytree(Path(plimex.__file__).parent, tmp_path / "plimex", ignore=shutil.ignore_patterns("__py*"))
     if not writable:  # a file where a folder should be stops even the superuser
-        (tmp_path / "plimex" / "_simulator" / "__pycache__").touch()
+        (tmp_path / "plimex" / "_emulator" / "__pycache__").touch()
         (tmp_path / "home").touch()
     variables = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     variables |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "home"))

@@ -10,13 +10,13 @@ import pennylane as qml
 import scipy.sparse as sp
 
 from .. import _checks
+from .._emulator import words
+from .._emulator.chebyshev import discs, run
 from .._errors import InputError
-from .._lift import spectra
+from .._flows import spectra
 from .._lift.generator import Generator
 from .._memory import require
 from .._schemes.system import rows_of
-from . import words
-from .chebyshev import discs, run
 
 _MAX_WIRES = 31  # so that both masks of a word fit in one integer
 _HERMITIAN = 1e-13  # the relative asymmetry that is put down to rounding

@@ -12,11 +12,12 @@ from pennylane.operation import Operation, Operator
 from pennylane.ops.op_math import ControlledOp
 
 from .. import _checks
-from . import pauli
-from .gates import Gate, Run, mask_of, set_bits
-from .lowering import lower
-from .parts import Chain, Exact, Fourier, Part
-from .pieces import pieces_of
+from .._circuits import pauli
+from .._circuits.gates import Gate, Run, mask_of, set_bits
+from .._circuits.lowering import lower
+from .._circuits.parts import Chain, Exact, Fourier, Part
+from .._circuits.pieces import pieces_of
+from .._emulator.actions import rotate
 
 WireOf = Mapping[int, Hashable] | Sequence[Hashable]  # the wire of each bit
 
@@ -106,27 +107,6 @@ def unrolled(runs: Iterable[Run], wire_of: WireOf, lowered: bool = False) -> lis
                 sequences[id(sequence)] = sequence, [built[gate] for gate in basic]
             result += sequences[id(sequence)][1] * repeats
     return result
-
-
-def rotate(state: np.ndarray, kind: str, angle: float, target: int, controls: Iterable[tuple[int, int]]) -> None:
-    """Apply a gate in place to the axis `target`, where the axes in `controls` have their values."""
-    where: list[int | slice] = [slice(None)] * state.ndim
-    for axis, value in controls:
-        where[axis] = value
-    zero, one = (state[(*where[:target], slice(side, side + 1), *where[target + 1 :])] for side in (0, 1))
-    if kind == "PhaseShift":
-        one *= np.exp(1j * angle)
-    elif kind == "RZ":
-        zero *= np.exp(-0.5j * angle)
-        one *= np.exp(0.5j * angle)
-    elif kind == "CNOT":
-        zero[...], one[...] = one, zero.copy()
-    elif kind == "Hadamard":
-        zero[...], one[...] = (zero + one) * 0.5**0.5, (zero - one) * 0.5**0.5
-    else:
-        cos, sin = np.cos(angle / 2), np.sin(angle / 2)
-        up, down = (-1j * sin, -1j * sin) if kind == "RX" else (-sin, sin)
-        zero[...], one[...] = cos * zero + up * one, down * zero + cos * one
 
 
 @apply_operation.register(MultiControlled)

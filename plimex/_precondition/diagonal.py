@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from .._flows.decay import Decay
 from .._problems.base import Problem
 from .._schemes.system import System, rescale, rows_of
-from .decay import Decay
 
 _BALANCING_PENALTIES = (1e-1, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12)
 _SUM_WEIGHT = 4.0

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from .. import _checks
 from .._errors import InputError, PlimexError
-from .._lift import spectra
+from .._flows import spectra
 from .._lift.generator import Generator
 from .._memory import require
 from .pattern import Pattern, arrange

@@ -12,7 +12,7 @@ import pennylane as qml
 
 from .. import _checks
 from .._errors import InputError, PlimexError
-from .._simulator.device import PlimexQubit
+from .device import PlimexQubit
 
 EMULATOR = "plimex.qubit"
 

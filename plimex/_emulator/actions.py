@@ -1,6 +1,6 @@
 """What the parts of a plimex circuit do to a state vector, by the quickest exact means."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import singledispatch
 
 import numpy as np
@@ -8,13 +8,33 @@ import scipy.fft
 
 from .. import _progress
 from .._circuits.gates import set_bits
-from .._circuits.operations import rotate
 from .._circuits.parts import Chain, Exact, Fourier, Part
 from .._circuits.prepare import Amplitudes, Preparation
 from .._circuits.whole import Automatic
 from .chebyshev import propagate
 
 AxisOf = Mapping[int, int]  # the state's axis for each bit
+
+
+def rotate(state: np.ndarray, kind: str, angle: float, target: int, controls: Iterable[tuple[int, int]]) -> None:
+    """Apply a gate in place to the axis `target`, where the axes in `controls` have their values."""
+    where: list[int | slice] = [slice(None)] * state.ndim
+    for axis, value in controls:
+        where[axis] = value
+    zero, one = (state[(*where[:target], slice(side, side + 1), *where[target + 1 :])] for side in (0, 1))
+    if kind == "PhaseShift":
+        one *= np.exp(1j * angle)
+    elif kind == "RZ":
+        zero *= np.exp(-0.5j * angle)
+        one *= np.exp(0.5j * angle)
+    elif kind == "CNOT":
+        zero[...], one[...] = one, zero.copy()
+    elif kind == "Hadamard":
+        zero[...], one[...] = (zero + one) * 0.5**0.5, (zero - one) * 0.5**0.5
+    else:
+        cos, sin = np.cos(angle / 2), np.sin(angle / 2)
+        up, down = (-1j * sin, -1j * sin) if kind == "RX" else (-sin, sin)
+        zero[...], one[...] = cos * zero + up * one, down * zero + cos * one
 
 
 def on_axes(state: np.ndarray, axes: Sequence[int], action: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

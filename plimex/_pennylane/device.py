@@ -15,10 +15,10 @@ from pennylane.ops.op_math import Adjoint, Controlled, Pow
 from pennylane.tape import QuantumScript
 
 from .. import _memory
-from .._circuits.operations import Stage
+from .._emulator.actions import act, on_axes
 from .._errors import InputError
 from . import hamiltonian
-from .actions import act, on_axes
+from .operations import Stage
 
 Action = Callable[[np.ndarray, Sequence[int]], np.ndarray]  # takes a state, and the axes of the wires
 

@@ -8,8 +8,9 @@ import scipy.sparse as sp
 from pennylane import I, X, Y, Z
 
 from plimex import PlimexError, _memory
-from plimex._simulator import chebyshev, hamiltonian
-from plimex._simulator.hamiltonian import evolve
+from plimex._emulator import chebyshev
+from plimex._pennylane import hamiltonian
+from plimex._pennylane.hamiltonian import evolve
 
 
 def gaussian(shape, seed=0):

@@ -1,0 +1,1 @@
+"""What circuits do to a state vector, by the quickest exact means."""

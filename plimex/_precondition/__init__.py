@@ -1,0 +1,1 @@
+"""Equivalent forms of the block system whose flows are cheaper."""

@@ -1,1 +1,0 @@
-"""The emulator plimex.qubit, and the exact evolution behind it."""
