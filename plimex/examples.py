@@ -1,5 +1,7 @@
 """The paper's examples, with the data that it leaves out filled in."""
 
+from typing import TypeVar as _TypeVar
+
 import numpy as _np
 
 from ._problems.heat import Heat as _Heat
@@ -7,20 +9,27 @@ from ._problems.telegraph import Telegraph as _Telegraph
 
 __all__ = ["heat_1d", "heat_2d", "telegraph"]
 
+_Example = _TypeVar("_Example", _Heat, _Telegraph)
+
 
 def heat_1d(eps: float = 1.0) -> _Heat:
     """u_t = 100/(1 + t) u_xx / eps on 15 points, from u = 1 towards the boundary values 1 − x."""
-    return _Heat(15, a=_diffusivity, u0=1.0, t_end=0.1, eps=eps, boundary=_heat_boundary)
+    return _printed(_Heat(15, a=_diffusivity, u0=1.0, t_end=0.1, eps=eps, boundary=_heat_boundary))
 
 
 def heat_2d(eps: float = 1.0) -> _Heat:
     """`heat_1d` on a square of 7 × 7 points."""
-    return _Heat(7, a=_diffusivity, u0=1.0, t_end=0.1, dim=2, eps=eps, boundary=_heat_boundary)
+    return _printed(_Heat(7, a=_diffusivity, u0=1.0, t_end=0.1, dim=2, eps=eps, boundary=_heat_boundary))
 
 
 def telegraph(eps: float = 1e-6) -> _Telegraph:
     """The telegraph equation with a = t/2 + 1/4 on 16 points, from a step of u between 2 and 1."""
-    return _Telegraph(16, a=_speed, eps=eps, u0=_step, t_end=0.1, u_boundary=_telegraph_boundary)
+    return _printed(_Telegraph(16, a=_speed, eps=eps, u0=_step, t_end=0.1, u_boundary=_telegraph_boundary))
+
+
+def _printed(problem: _Example) -> _Example:
+    problem._keeps_paper_steps = True
+    return problem
 
 
 # Named functions, so that the examples and their solutions can be sent between processes.

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from .. import _checks
 from .._errors import InputError
+from .functions import time_first
 
 Data = Any  # a number, an array, a sparse matrix, or a function that returns one
 
@@ -82,11 +83,14 @@ class Problem(ABC):
     """A linear initial-value problem, split into the parts that a scheme treats differently."""
 
     y0: np.ndarray
+    t_start: float = 0.0
     t_end: float
-    _mass: np.ndarray
+    _mass: np.ndarray | sp.coo_array  # its diagonal, or the matrix
     _layout: Layout
     _entries: int  # about how many matrix entries one step holds
     _euler_only: str = ""  # why no other scheme applies, if that is so
+    _paper_steps: int | None = None  # by the paper's rule, where it has one for this equation
+    _keeps_paper_steps: bool = False  # even where they are far from the equation
 
     @abstractmethod
     def _implicit(self, t: float, tau: float) -> Affine:
@@ -97,8 +101,17 @@ class Problem(ABC):
         """The non-stiff part at time `t`."""
 
     @abstractmethod
-    def _steps(self, steps: int | None) -> int:
-        """The number of steps to take, given the user's checked wish."""
+    def _data(self, t: float) -> list[np.ndarray]:
+        """What the user's functions of time give at `t`, by the quickest way. Checks scan these for pulses."""
+
+    @property
+    def _longest_step(self) -> float:
+        """The CFL limit, which every step must stay below."""
+        return math.inf
+
+    def _too_long(self, steps: str) -> str:
+        """Why `steps` are refused for passing `_longest_step`."""
+        return f"{steps} breaks the CFL condition Δt < {self._longest_step:.3g}; take shorter steps."
 
     def _scaling(self, t: float, tau: float) -> tuple[np.ndarray, np.ndarray]:
         """Factors for the equations and the unknowns of the step that ends at `t`."""
@@ -118,11 +131,22 @@ def qubits_for(length: int) -> int:
     return (length - 1).bit_length()
 
 
-def countable(steps: float) -> float:
-    """`steps`, which comes from t_end and the grid, unless it is beyond any run."""
-    if not steps < 1e18:
-        raise InputError(f"t_end is so long that this grid would take {steps:.3g} steps; shorten t_end.")
-    return steps
+def span(t_start: Data, t_end: Data) -> tuple[float, float]:
+    """The checked ends of the time span."""
+    start = _checks.real("t_start", t_start)
+    end = _checks.real("t_end", t_end) if start else _checks.positive("t_end", t_end)
+    if not 0 < end - start < math.inf:
+        raise InputError(f"t_end={end:g} is not after t_start={start:g}; pass a later t_end.")
+    return start, end
+
+
+def describe_span(problem: Problem) -> str:
+    return (f"t_start={problem.t_start:g}, " if problem.t_start else "") + f"t_end={problem.t_end:g}"
+
+
+def steps_of(count: float) -> int | None:
+    """`count` rounded up, unless it is beyond any run."""
+    return _checks.ceil(count) if count < 1e18 else None
 
 
 def at(name: str, t: float) -> str:
@@ -145,9 +169,9 @@ def moving_data(name: str, value: Data, t: float, points: Sequence[np.ndarray]) 
     return _checks.shaped(name, value, points[0].shape)
 
 
-def number_or_function(name: str, value: Data) -> complex | Callable[..., Data]:
+def number_or_function(name: str, value: Data, coordinates: Sequence[str]) -> complex | Callable[..., Data]:
     if callable(value):
-        return value
+        return time_first(name, value, coordinates)
     number = _checks.array(name, value)
     if number.ndim:
         raise InputError(f"{name} has shape {number.shape}; pass a number or a function.")

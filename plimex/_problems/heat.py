@@ -1,6 +1,5 @@
 """The heat equation on the unit cube, by second-order finite differences."""
 
-import inspect
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,7 +7,21 @@ import numpy as np
 
 from .. import _checks, _memory
 from .._errors import InputError
-from .base import Affine, Data, Field, Layout, Problem, at, countable, initial_data, moving_data, number_or_function
+from .base import (
+    Affine,
+    Data,
+    Field,
+    Layout,
+    Problem,
+    at,
+    describe_span,
+    initial_data,
+    moving_data,
+    number_or_function,
+    span,
+    steps_of,
+)
+from .functions import parameters
 
 _CONDITIONS = ("dirichlet", "neumann", "periodic")
 MAX_DIMENSION = 30  # NumPy's limit on broadcast axes is 32
@@ -17,7 +30,7 @@ MAX_DIMENSION = 30  # NumPy's limit on broadcast axes is 32
 class Heat(Problem):
     """u_t = Σ_i ∂_i(a_i ∂_i u) / eps + source on the unit cube, with `n` unknowns along each axis.
 
-    `a` is a number, a(t) or a(t, x[, y, ...]), or a list with one of those for each axis. `u0` is a
+    `a` is a number, a(t), a(x[, y, ...]) or a(t, x[, y, ...]), or a list with one of those for each axis. `u0` is a
     number, an array or f(x[, y, ...]); `boundary` and `source` are numbers or f(t, x[, y, ...]).
     `bc` is the kind of boundary, for all axes or as a list with one for each:
 
@@ -29,7 +42,7 @@ class Heat(Problem):
     "periodic"   (j − 1) / n       not used
     ===========  ================  ==============================
 
-    Diffusion is implicit and the source explicit. `steps` defaults to Δt ≤ h²/2.
+    Diffusion is implicit and the source explicit. The paper's rule for the steps is Δt ≤ h²/2.
 
     >>> import plimex
     >>> plimex.Heat(7, a=lambda t: 1 + t, u0=lambda x, y: x * y, t_end=0.1, dim=2)
@@ -48,18 +61,20 @@ class Heat(Problem):
         boundary: Data = 0.0,
         source: Data = None,
         bc: str | Sequence[str] = "dirichlet",
+        t_start: float = 0.0,
     ) -> None:
         self.n, self.dim = _checks.integer("n", n), _checks.integer("dim", dim)
-        self.t_end, self.eps = _checks.positive("t_end", t_end), _checks.positive("eps", eps)
+        (self.t_start, self.t_end), self.eps = span(t_start, t_end), _checks.positive("eps", eps)
         if self.dim > MAX_DIMENSION:
             raise InputError(f"dim={dim} is above the limit of {MAX_DIMENSION}; use fewer dimensions.")
         size = self.n**self.dim
         self._entries = (4 * self.dim + 2) * size
         _memory.require(60 * self._entries, f"A grid of {n}^{dim} points", "use a smaller n or dim")
         conditions = [_checks.choice("bc", kind, _CONDITIONS) for kind in _per_axis("bc", bc, self.dim)]
-        self._a = [_Coefficient(value, self.dim) for value in _per_axis("a", a, self.dim)]
-        self._boundary = number_or_function("boundary", boundary)
-        self._source = number_or_function("source", 0.0 if source is None else source)
+        names = list("xyz"[: self.dim]) if self.dim <= 3 else [f"x{i + 1}" for i in range(self.dim)]
+        self._a = [_Coefficient(value, names) for value in _per_axis("a", a, self.dim)]
+        self._boundary = number_or_function("boundary", boundary, names)
+        self._source = number_or_function("source", 0.0 if source is None else source, names)
         if set(conditions) == {"periodic"} and self._boundary != 0:
             raise InputError("boundary is given, but a periodic problem has no boundary; leave it out.")
         grids = tuple(_grid(self.n, kind) for kind in conditions)
@@ -67,13 +82,13 @@ class Heat(Problem):
         self._axes = [_Axis.build(grids, i, kind) for i, kind in enumerate(conditions)]
         self.y0 = initial_data("u0", u0, self._points)
         self._mass = np.full(size, self.eps)
-        names = list("xyz"[: self.dim]) if self.dim <= 3 else [f"x{i + 1}" for i in range(self.dim)]
         uniform = set(conditions) == {"dirichlet"} and not any(a.in_space for a in self._a)
         sine = tuple((name, self.n) for name in names) if uniform else ()
         self._layout = Layout.grid(dict.fromkeys(names, self.n), (Field("u", 0, grids),), sine)
+        self._paper_steps = steps_of(2 * (self.t_end - self.t_start) / min(axis.h for axis in self._axes) ** 2)
 
     def __repr__(self) -> str:
-        return f"Heat(n={self.n}, dim={self.dim}, t_end={self.t_end:g}, eps={self.eps:g})"
+        return f"Heat(n={self.n}, dim={self.dim}, {describe_span(self)}, eps={self.eps:g})"
 
     def _implicit(self, t: float, tau: float) -> Affine:
         rows, columns, values = [], [], []
@@ -100,8 +115,11 @@ class Heat(Problem):
     def _explicit(self, t: float) -> Affine:
         return Affine.constant(self.eps * moving_data("source", self._source, t, self._points).ravel())
 
-    def _steps(self, steps: int | None) -> int:
-        return steps or _checks.ceil(countable(2 * self.t_end / min(axis.h for axis in self._axes) ** 2))
+    def _data(self, t: float) -> list[np.ndarray]:
+        data = [a(t, axis.faces) for axis, a in zip(self._axes, self._a, strict=True) if callable(a.value)]
+        if callable(self._boundary):
+            data += [moving_data("boundary", self._boundary, t, a.walls) for a in self._axes if a.kind != "periodic"]
+        return data + ([moving_data("source", self._source, t, self._points)] if callable(self._source) else [])
 
 
 class _Axis(NamedTuple):
@@ -144,11 +162,11 @@ class _Axis(NamedTuple):
 class _Coefficient:
     """A diffusivity: a number, a(t) or a(t, x[, y, ...])."""
 
-    def __init__(self, value: Data, dim: int) -> None:
-        self.value = number_or_function("a", value)
-        self.in_space = callable(value) and _takes_coordinates(value)
+    def __init__(self, value: Data, coordinates: Sequence[str]) -> None:
+        self.value = number_or_function("a", value, coordinates)
+        self.in_space = callable(self.value) and len(parameters(self.value)) > 1
         if not callable(value):
-            self(0.0, [np.zeros(1)] * dim)
+            self(0.0, [np.zeros(1)] * len(coordinates))
 
     def __call__(self, t: float, points: Sequence[np.ndarray]) -> np.ndarray:
         name = at("a", t) if callable(self.value) else "a"
@@ -162,15 +180,6 @@ class _Coefficient:
                 "equation ill-posed, so keep a ≥ 0."
             )
         return values
-
-
-def _takes_coordinates(function: Data) -> bool:
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return False
-    required = [p for p in parameters if p.default is p.empty and p.kind < p.KEYWORD_ONLY]
-    return len(required) > 1
 
 
 def _per_axis(name: str, value: Data, dim: int) -> list[Data]:

@@ -8,15 +8,19 @@ import scipy.sparse as sp
 
 from .. import _checks
 from .._errors import InputError
-from .base import Affine, Data, Layout, Problem, at
+from .base import Affine, Data, Layout, Problem, at, describe_span, span
+from .functions import COORDINATES, parameters, starts_with_space
+
+_DENSE_RANK = 2000  # unknowns up to which an SVD tells whether the mass is singular
 
 
 class LinearODE(Problem):
-    """y' = (stiff @ y + stiff_source) / eps + nonstiff @ y + source, with y(0) = y0, up to `t_end`.
+    """mass @ y' = (stiff @ y + stiff_source) / eps + nonstiff @ y + source, from y(t_start) = y0 to `t_end`.
 
     With m unknowns, `stiff` and `nonstiff` are m × m and the sources have m entries. Each is a list,
     an array or a SciPy sparse matrix, real or complex, or a function of t that returns one. Schemes
-    treat the terms over `eps` implicitly and the others explicitly.
+    treat the terms over `eps` implicitly and the others explicitly. `mass` is a constant matrix, by
+    default the identity. If it is singular, some equations are constraints, and every term is implicit.
 
     >>> import plimex
     >>> plimex.LinearODE([1, 0], 2.0, stiff=[[-1, 1], [0, -2]], source=lambda t: [0, t], eps=1e-6)
@@ -33,33 +37,44 @@ class LinearODE(Problem):
         stiff_source: Data = None,
         source: Data = None,
         eps: float = 1.0,
+        mass: Data = None,
+        t_start: float = 0.0,
     ) -> None:
         self.y0 = _initial_vector(y0)
-        self.t_end = _checks.positive("t_end", t_end)
+        self.t_start, self.t_end = span(t_start, t_end)
         self.eps = _checks.positive("eps", eps)
         size = len(self.y0)
-        self._mass = np.full(size, self.eps)
+        if callable(mass):
+            raise InputError("mass is a function, but it must be constant; pass a matrix, and move the rest to stiff.")
+        matrix = None if mass is None else _checks.square("mass", mass, size)
+        self._mass = np.full(size, self.eps) if matrix is None else self.eps * matrix
+        self._constrained = matrix is not None and _singular(matrix)
         self._layout = Layout.grid({"state": size})
         self._stiff = _Term("stiff", stiff, size, _checks.square)
         self._nonstiff = _Term("nonstiff", nonstiff, size, _checks.square)
         self._stiff_source = _Term("stiff_source", stiff_source, size, _vector)
         self._source = _Term("source", source, size, _vector)
         fixed = [term.value.nnz for term in (self._stiff, self._nonstiff) if not callable(term.value)]
-        self._entries = 2 * size + sum(fixed)
+        self._entries = 2 * (size if matrix is None else max(size, matrix.nnz)) + sum(fixed)
 
     def __repr__(self) -> str:
-        return f"LinearODE({len(self.y0)} unknowns, t_end={self.t_end:g}, eps={self.eps:g})"
+        return f"LinearODE({len(self.y0)} unknowns, {describe_span(self)}, eps={self.eps:g})"
 
     def _implicit(self, t: float, tau: float) -> Affine:
+        if self._constrained:
+            matrix = sp.coo_array(self._stiff(t) + self.eps * self._nonstiff(t))
+            return Affine.of(matrix, self._stiff_source(t) + self.eps * self._source(t))
         return Affine.of(self._stiff(t), self._stiff_source(t))
 
     def _explicit(self, t: float) -> Affine:
+        if self._constrained:
+            return Affine.constant(np.zeros(len(self.y0)))
         return Affine.of(self._nonstiff(t), self._source(t), self.eps)
 
-    def _steps(self, steps: int | None) -> int:
-        if steps is None:
-            raise InputError("steps is missing: a LinearODE has no default. Pass one, such as steps=32.")
-        return steps
+    def _data(self, t: float) -> list[np.ndarray]:
+        terms = (self._stiff, self._nonstiff, self._stiff_source, self._source)
+        values, uneven = [term(t) for term in terms if callable(term.value)], 2 + np.cos(np.arange(len(self.y0)))
+        return [value @ uneven if sp.issparse(value) else value for value in values]
 
 
 class Recurrence(Problem):
@@ -89,8 +104,8 @@ class Recurrence(Problem):
         if len(set(counts.values())) > 1:
             lengths = ", ".join(f"{name} has {n}" for name, n in counts.items())
             raise InputError(f"P, Q and b differ in length ({lengths}); give each one entry for each step.")
-        self._count = max(counts.values(), default=None)
-        self.t_end = float(self._count or 1)
+        self._paper_steps = max(counts.values(), default=None)
+        self.t_end = float(self._paper_steps or 1)
         self._entries = size + self._P[0].nnz + self._Q[0].nnz
 
     def __repr__(self) -> str:
@@ -103,10 +118,8 @@ class Recurrence(Problem):
     def _explicit(self, t: float) -> Affine:
         return Affine.of(self._Q[round(t) % len(self._Q)], np.zeros(len(self.y0)))
 
-    def _steps(self, steps: int | None) -> int:
-        if self._count and steps not in (None, self._count):
-            raise InputError(f"steps={steps}, but the Recurrence holds {self._count} steps; leave `steps` out.")
-        return self._count or steps or 1
+    def _data(self, t: float) -> list[np.ndarray]:
+        return []
 
 
 class _Term:
@@ -116,6 +129,12 @@ class _Term:
         self.name, self.size, self.check = name, size, check
         if value is None:
             value = sp.coo_array((size, size)) if check is _checks.square else 0.0
+        # x and z may name the independent variable of a source, but y can only be the unknown.
+        if starts_with_space(value, COORDINATES if check is _checks.square else ["y"]):
+            raise InputError(
+                f"{name} is a function of {parameters(value)[0]}, but a linear ODE's terms depend on the time alone; "
+                "if that is what it means, name the parameter t."
+            )
         self.value = value if callable(value) else check(name, value, size)
 
     def __call__(self, t: float) -> Any:
@@ -123,6 +142,17 @@ class _Term:
             return self.value
         name = at(self.name, t)
         return self.check(name, _checks.call(name, self.value, t), self.size)
+
+
+def _singular(mass: sp.coo_array) -> bool:
+    matrix = sp.csr_array(mass)
+    matrix.eliminate_zeros()
+    if not np.diff(matrix.indptr).all() or sp.csgraph.structural_rank(matrix) < matrix.shape[0]:
+        return True
+    if matrix.shape[0] > _DENSE_RANK or matrix.nnz == matrix.shape[0]:
+        return False
+    dense = matrix.toarray()
+    return bool(np.linalg.matrix_rank(dense / np.abs(dense).max(axis=1, keepdims=True)) < len(dense))
 
 
 def _vector(name: str, value: Data, size: int) -> np.ndarray:

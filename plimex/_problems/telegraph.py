@@ -1,5 +1,6 @@
 """The multiscale telegraph equation on the unit interval."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,21 @@ import scipy.sparse as sp
 
 from .. import _checks, _memory
 from .._errors import InputError
-from .base import Affine, Data, Field, Layout, Problem, at, countable, initial_data, moving_data, number_or_function
+from .base import (
+    Affine,
+    Data,
+    Field,
+    Layout,
+    Problem,
+    at,
+    describe_span,
+    initial_data,
+    moving_data,
+    number_or_function,
+    span,
+    steps_of,
+)
+from .functions import starts_with_space
 
 _WALLS = (np.array([0.0, 1.0]),)
 
@@ -21,7 +36,7 @@ class Telegraph(Problem):
     grid="collocated" is the paper's IMEX scheme. It adds the artificial viscosity h^(1/beta)/2, and
     needs a > eps² and the CFL condition Δt < h^(2 − 1/beta). grid="staggered" puts v on the n + 1
     half nodes and is fully implicit: it has no viscosity and no CFL limit, needs no boundary values
-    for v, and takes the higher-order schemes. On both, `steps` defaults to Δt ≤ h^(2 − 1/beta)/2.
+    for v, and takes the higher-order schemes. The paper's rule for the steps is Δt ≤ h^(2 − 1/beta)/2.
 
     >>> import plimex
     >>> plimex.Telegraph(16, a=0.25, eps=1e-6, u0=lambda x: x * (1 - x), t_end=0.1)
@@ -41,9 +56,10 @@ class Telegraph(Problem):
         v_boundary: Data = 0.0,
         beta: float = 2.0,
         grid: str = "collocated",
+        t_start: float = 0.0,
     ) -> None:
         self.n = n = _checks.integer("n", n)
-        self.t_end, self.eps = _checks.positive("t_end", t_end), _checks.positive("eps", eps)
+        (self.t_start, self.t_end), self.eps = span(t_start, t_end), _checks.positive("eps", eps)
         self.beta = _checks.real("beta", beta)
         self.grid = _checks.choice("grid", grid, ("collocated", "staggered"))
         if self.beta < 1:
@@ -52,15 +68,19 @@ class Telegraph(Problem):
             raise InputError(f"eps={self.eps:g} has no square in double precision; keep it in [1e-150, 1e150].")
         self._entries = 20 * n
         _memory.require(60 * self._entries, f"A grid of {n} points", "use a smaller n")
+        if starts_with_space(a):
+            raise InputError("a is a function of space, but Telegraph takes a number or a(t); use plimex.PDE for a(x).")
         self._a = a if callable(a) else _checks.real("a", a)
-        self._u_boundary = number_or_function("u_boundary", u_boundary)
-        self._v_boundary = number_or_function("v_boundary", v_boundary)
+        self._u_boundary = number_or_function("u_boundary", u_boundary, "x")
+        self._v_boundary = number_or_function("v_boundary", v_boundary, "x")
         self._staggered = self.grid == "staggered"
         if self._staggered and self._v_boundary != 0:
             raise InputError("v_boundary is given, but the staggered grid uses none; leave it out.")
-        self._stiffness(0.0, 0.0)
+        self._stiffness(self.t_start, 0.0)
 
         self._h = h = 1 / (n + 1)
+        self._crossings = (self.t_end - self.t_start) / h ** (2 - 1 / self.beta)
+        self._paper_steps = steps_of(2 * self._crossings)
         x = np.arange(1, n + 1) * h
         x_v = (np.arange(n + 1) + 0.5) * h if self._staggered else x
         self.y0 = np.concatenate([initial_data("u0", u0, [x]), initial_data("v0", v0, [x_v])])
@@ -81,12 +101,12 @@ class Telegraph(Problem):
             self._transport = sp.block_array(blocks, format="coo")
 
     def __repr__(self) -> str:
-        return f"Telegraph(n={self.n}, grid={self.grid!r}, t_end={self.t_end:g}, eps={self.eps:g})"
+        return f"Telegraph(n={self.n}, grid={self.grid!r}, {describe_span(self)}, eps={self.eps:g})"
 
     def _stiffness(self, t: float, tau: float) -> float:
         """The factor of u_x that is implicit in the step to `t`. The paper takes it from the step's start."""
         if not self._staggered:
-            t = max(t - tau, 0.0)
+            t = max(t - tau, self.t_start)
         name, a = "a", self._a
         if callable(a):
             name = at("a", t)
@@ -131,16 +151,21 @@ class Telegraph(Problem):
         rows[self.n :], columns[self.n :] = 1 / np.sqrt(a * inertia), np.sqrt(a / inertia)
         return rows, columns
 
-    def _steps(self, steps: int | None) -> int:
-        if steps and self._staggered:
-            return steps
-        crossings = countable(self.t_end / self._h ** (2 - 1 / self.beta))
-        if steps and steps <= crossings:
-            raise InputError(
-                f"steps={steps} breaks the CFL condition Δt < h^(2 − 1/beta) of the collocated grid; "
-                f"use at least {int(crossings) + 1} steps, or grid='staggered', which has no such limit."
-            )
-        return steps or _checks.ceil(2 * crossings)
+    def _data(self, t: float) -> list[np.ndarray]:
+        given = {"u_boundary": self._u_boundary, "v_boundary": self._v_boundary}
+        data = [moving_data(name, value, t, _WALLS) for name, value in given.items() if callable(value)]
+        return data + ([np.array(self._stiffness(t, 0.0))] if callable(self._a) else [])
+
+    @property
+    def _longest_step(self) -> float:
+        return math.inf if self._staggered else self._h ** (2 - 1 / self.beta)
+
+    def _too_long(self, steps: str) -> str:
+        least = f"use at least {int(self._crossings) + 1} steps" if self._paper_steps else "shorten t_end"
+        return (
+            f"{steps} breaks the CFL condition Δt < h^(2 − 1/beta) of the collocated grid; {least}, "
+            "or grid='staggered', which has no such limit."
+        )
 
 
 def _at_ends(values: np.ndarray, length: int) -> np.ndarray:

@@ -97,11 +97,25 @@ def rescale(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> sp.c
     return with_values(matrix, matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices])
 
 
+def mass_matrix(problem: Problem) -> sp.coo_array:
+    return sp.coo_array(problem._mass if sp.issparse(problem._mass) else sp.diags_array(problem._mass))
+
+
 def count_steps(problem: Problem, steps: int | None, scheme: Scheme | Multistep) -> tuple[int, int]:
     """The checked numbers of steps and of slots. Refuses a system that would not fit in memory."""
     if problem._euler_only and scheme != EULER:
         raise InputError(f"scheme={scheme.name!r} does not apply: {problem._euler_only}.")
-    steps = problem._steps(None if steps is None else _checks.integer("steps", steps))
+    if steps is None:
+        steps = problem._paper_steps or (1 if isinstance(problem, Recurrence) else None)
+        if steps is None:
+            raise InputError(
+                "steps is missing: this problem has no default. Pass one, such as steps=32, or shorten t_end."
+            )
+    steps = _checks.integer("steps", steps)
+    if isinstance(problem, Recurrence) and problem._paper_steps not in (None, steps):
+        raise InputError(f"steps={steps}, but the Recurrence holds {problem._paper_steps} steps; leave `steps` out.")
+    if (problem.t_end - problem.t_start) / steps >= problem._longest_step:
+        raise InputError(problem._too_long(f"steps={steps}"))
     stages = len(butcher(scheme if isinstance(scheme, Scheme) else scheme.start)[0]) - 1
     slots = steps * stages if isinstance(scheme, Scheme) else steps - 1 + stages
     size = slots * (_BYTES_PER_ENTRY * problem._entries * stages + 2000)
@@ -113,12 +127,11 @@ def count_steps(problem: Problem, steps: int | None, scheme: Scheme | Multistep)
 def assemble(problem: Problem, steps: int | None, scheme: Scheme | Multistep, first: int | None = None) -> System:
     """The scheme's equations as they are written, in physical units: of all steps, or of the `first` few."""
     steps, slots = count_steps(problem, steps, scheme)
-    t = np.linspace(0, steps if isinstance(problem, Recurrence) else problem.t_end, steps + 1)
+    t = np.linspace(problem.t_start, steps if isinstance(problem, Recurrence) else problem.t_end, steps + 1)
     if first:
         t, slots = t[: first + 1], slots * first // steps
-    tau, size = t[1], len(problem.y0)
-    diagonal = np.arange(size)
-    mass = Affine(diagonal, diagonal, problem._mass, np.zeros(size))
+    tau, size = t[1] - t[0], len(problem.y0)
+    mass = Affine.of(mass_matrix(problem), np.zeros(size))
     parts: dict[str, Callable[[float], Affine]] = {
         "mass": lambda time: mass,
         "implicit": lru_cache(8)(lambda time: problem._implicit(time, tau)),
@@ -153,7 +166,7 @@ _Term = tuple[float, str, float, int]  # weight, part of the problem, time, slot
 
 def _equations(scheme: Scheme | Multistep, t: np.ndarray) -> Iterator[tuple[int, list[_Term]]]:
     """For each slot, its level and the terms whose sum is zero."""
-    tau = t[1]
+    tau = t[1] - t[0]
     implicit, explicit = butcher(scheme if isinstance(scheme, Scheme) else scheme.start)
     tables = [("implicit", implicit, implicit.sum(1)), ("explicit", explicit, explicit.sum(1))]
     results = [-1]
