@@ -13,6 +13,11 @@ import scipy.sparse as sp
 from ._errors import InputError, PlimexError
 
 
+def refusal(where: object, message: str) -> InputError:
+    """An error of one line that starts with the place at fault."""
+    return InputError(" ".join(f"{where}: {message}".splitlines()))
+
+
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     """Return `value` if it is one of `allowed`; otherwise refuse, suggesting the nearest."""
     if isinstance(value, str) and value in allowed:

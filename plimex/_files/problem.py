@@ -10,13 +10,13 @@ import numpy as np
 
 from .. import _checks
 from .._errors import InputError, PlimexError
+from .._formulas import Formula
 from .._lift.planner import Request
 from .._problems.base import Data, Problem
 from .._problems.heat import MAX_DIMENSION, Heat
 from .._problems.ode import LinearODE
 from .._problems.telegraph import Telegraph
 from .._schemes.tableaus import resolve
-from .formulas import Formula
 from .text import FilePath, known_keys, read_toml, refusal
 from .values import Values
 

@@ -10,6 +10,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from .. import _checks
+from .._checks import refusal
 from .._errors import InputError
 
 FilePath = str | os.PathLike[str]
@@ -31,11 +32,6 @@ _REMEDIES = (
     (r"\\", "write paths with / in place of \\"),
     (r"", "write key = value once for each key, with text and formulas in quotes"),
 )
-
-
-def refusal(where: FilePath, message: str) -> InputError:
-    """An error of one line that starts with the place at fault."""
-    return InputError(" ".join(f"{where}: {message}".splitlines()))
 
 
 def regular_file(path: FilePath) -> int:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._formulas import Formula, parse
 from .._problems.base import Data
-from .formulas import Formula, parse
 from .tables import Table, read_table
 from .text import known_keys, refusal
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from plimex._errors import InputError
-from plimex._files.formulas import Formula, parse
+from plimex._formulas import Formula, parse
 
 X = np.array([0.1, 0.3, 0.5, 0.9])
 

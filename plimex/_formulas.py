@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .. import _checks
-from .text import refusal
+from . import _checks
+from ._checks import refusal
 
 _MAX_LENGTH = 1000
 _MAX_NESTING = 100
