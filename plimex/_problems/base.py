@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,42 +11,30 @@ import scipy.sparse as sp
 
 from .. import _checks
 from .._errors import InputError
-from .functions import time_first
+from .._operators.basis import Basis
+from .._operators.factors import Line
+from .._operators.operator import Affine as Affine
+from .._operators.operator import Operators
 
 Data = Any  # a number, an array, a sparse matrix, or a function that returns one
 
-
-class Affine(NamedTuple):
-    """The map y ↦ M y + source, with M as coordinate lists. Repeated coordinates add."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    values: np.ndarray
-    source: np.ndarray
-
-    @classmethod
-    def of(cls, matrix: sp.coo_array, source: np.ndarray, factor: float = 1.0) -> "Affine":
-        return cls(matrix.row, matrix.col, factor * matrix.data, factor * source)
-
-    @classmethod
-    def constant(cls, source: np.ndarray) -> "Affine":
-        return cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0), source)
-
-    def matrix(self) -> sp.csr_array:
-        size = len(self.source)
-        return sp.csr_array((self.values, (self.rows, self.columns)), shape=(size, size))
+_MAX_AXIS_QUBITS = 128  # so that a few powers of the spacing stay within double precision
 
 
 class Field(NamedTuple):
-    """A named run of unknowns on a grid; `axes` holds the coordinates along each axis."""
+    """A named run of unknowns on a grid, with the points along each axis."""
 
     name: str
     start: int
-    axes: tuple[np.ndarray, ...]
+    lines: tuple[Line | np.ndarray, ...]
+
+    @property
+    def axes(self) -> tuple[np.ndarray, ...]:
+        return tuple(line.points() if isinstance(line, Line) else line for line in self.lines)
 
     def select(self, history: np.ndarray) -> np.ndarray:
         """This field's part of an array whose last axis runs over the unknowns."""
-        shape = tuple(len(axis) for axis in self.axes)
+        shape = tuple(line.count if isinstance(line, Line) else len(line) for line in self.lines)
         return history[..., self.start : self.start + math.prod(shape)].reshape(*history.shape[:-1], *shape)
 
 
@@ -54,29 +42,48 @@ class Field(NamedTuple):
 class Layout:
     """Where the unknowns of one time level sit among the qubits.
 
-    Each axis is padded to a power of two by itself, which keeps the tensor structure that the
-    circuits exploit. `positions` gives each unknown's index in the padded registers. `sine` names
-    the registers, with their lengths, along which a sine transform may diagonalise the problem.
+    They come in blocks of the given `shapes`, one for each field, which a first register numbers if
+    there are several. Each axis is padded to a power of two by itself, which keeps the tensor
+    structure that the circuits exploit. `sine` names the registers, with their lengths, along which
+    a sine transform may diagonalise the problem.
     """
 
     registers: tuple[tuple[str, int], ...]
-    positions: np.ndarray
+    shapes: tuple[tuple[int, ...], ...]
     fields: tuple[Field, ...] = ()
     sine: tuple[tuple[str, int], ...] = ()
 
     @classmethod
-    def grid(
-        cls, axes: dict[str, int], fields: tuple[Field, ...] = (), sine: tuple[tuple[str, int], ...] = ()
-    ) -> "Layout":
-        registers = tuple((name, qubits_for(length)) for name, length in axes.items())
-        positions = np.zeros(1, int)
-        for (_, bits), length in zip(registers, axes.values(), strict=True):
-            positions = np.add.outer(positions << bits, np.arange(length)).ravel()
-        return cls(registers, positions, fields, sine)
+    def grid(cls, axes: dict[str, int]) -> "Layout":
+        return cls(tuple((name, qubits_for(length)) for name, length in axes.items()), (tuple(axes.values()),))
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """Each unknown's index in the padded registers."""
+        blocks = []
+        for number, shape in enumerate(self.shapes):
+            positions = np.array([number])
+            for (_, bits), length in zip(self.registers[-len(shape) :], shape, strict=True):
+                positions = np.add.outer(positions << bits, np.arange(length)).ravel()
+            blocks.append(positions)
+        return np.concatenate(blocks)
 
     @property
     def qubits(self) -> int:
         return sum(bits for _, bits in self.registers)
+
+
+class Spectral(NamedTuple):
+    """A problem in the basis U that its walls choose.
+
+    The matrices of `frozen` are U A U†, with each coefficient replaced by its mean over space, and
+    without the terms that U does not diagonalise. They couple only the fields of one mode. If
+    `exact`, nothing was frozen or left out.
+    """
+
+    basis: Basis
+    frozen: "Problem"
+    exact: bool
 
 
 class Problem(ABC):
@@ -91,6 +98,17 @@ class Problem(ABC):
     _euler_only: str = ""  # why no other scheme applies, if that is so
     _paper_steps: int | None = None  # by the paper's rule, where it has one for this equation
     _keeps_paper_steps: bool = False  # even where they are far from the equation
+    _operators: Operators | None = None  # the same equation, with its structure
+    _spectral: Spectral | None = None
+
+    @property
+    def _size(self) -> int:
+        """The length of y0, which need not exist yet."""
+        return sum(map(math.prod, self._layout.shapes))
+
+    def _coarse(self, n: int) -> "Problem | None":
+        """The same problem on at most `n` points along each axis, if it has a grid and its data are not arrays."""
+        return None
 
     @abstractmethod
     def _implicit(self, t: float, tau: float) -> Affine:
@@ -115,7 +133,7 @@ class Problem(ABC):
 
     def _scaling(self, t: float, tau: float) -> tuple[np.ndarray, np.ndarray]:
         """Factors for the equations and the unknowns of the step that ends at `t`."""
-        return np.ones(len(self.y0)), np.ones(len(self.y0))
+        return np.ones(self._size), np.ones(self._size)
 
 
 def checked(problem: object) -> Problem:
@@ -149,30 +167,9 @@ def steps_of(count: float) -> int | None:
     return _checks.ceil(count) if count < 1e18 else None
 
 
-def at(name: str, t: float) -> str:
-    """How a message names a function's value at one time."""
-    return f"{name} at t={t:.6g}"
-
-
-def initial_data(name: str, value: Data, points: Sequence[np.ndarray]) -> np.ndarray:
-    """Values on the grid `points`, from a number, an array or f(x[, y, ...])."""
-    if callable(value):
-        value = _checks.call(name, value, *(axis.copy() for axis in points))
-    return _checks.shaped(name, value, points[0].shape).ravel()
-
-
-def moving_data(name: str, value: Data, t: float, points: Sequence[np.ndarray]) -> np.ndarray:
-    """Values on `points` at time `t`, from a checked number or f(t, x[, y, ...])."""
-    if callable(value):
-        name = at(name, t)
-        value = _checks.call(name, value, t, *(axis.copy() for axis in points))
-    return _checks.shaped(name, value, points[0].shape)
-
-
-def number_or_function(name: str, value: Data, coordinates: Sequence[str]) -> complex | Callable[..., Data]:
-    if callable(value):
-        return time_first(name, value, coordinates)
-    number = _checks.array(name, value)
-    if number.ndim:
-        raise InputError(f"{name} has shape {number.shape}; pass a number or a function.")
-    return number.item()
+def points_along(name: str, n: Data, least: int = 1) -> int:
+    """A checked number of points."""
+    count = _checks.integer(name, n, least)
+    if count > 2**_MAX_AXIS_QUBITS:
+        raise InputError(f"{name} is above the limit of 2^{_MAX_AXIS_QUBITS} points along an axis; use fewer.")
+    return count

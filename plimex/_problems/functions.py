@@ -3,10 +3,15 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
+from .. import _checks
 from .._errors import InputError
+from .._formulas import Formula
+from .._operators.factors import Coefficient, Grid, Table, shape_of
 
 COORDINATES = ("x", "y", "z")
 
@@ -21,6 +26,71 @@ class _Reordered:
     def __call__(self, t: float, x: Any, *others: Any) -> Any:
         arguments = (t, x, *others)
         return self.function(*(arguments[place] for place in self.places))
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """A user's number or function as f(t, *coordinates), whose values are checked.
+
+    The function gets the time if `takes_time`, then the coordinates if `takes_space`.
+    """
+
+    name: str
+    value: Any
+    takes_time: bool = True
+    takes_space: bool = True
+
+    def __call__(self, t: float, *points: np.ndarray) -> np.ndarray:
+        if not callable(self.value):
+            return np.asarray(self.value)
+        name = self.label(t)
+        arguments = [t] * self.takes_time + [axis.copy() for axis in points if self.takes_space]
+        values = _checks.call(name, self.value, *arguments)
+        if self.takes_space:
+            return _checks.shaped(name, values, points[0].shape)
+        return _checks.shaped(name, values, (1,))[0]
+
+    def label(self, t: float) -> str:
+        return at(self.name, t) if self.in_time else self.name
+
+    @cached_property
+    def in_time(self) -> bool:
+        return callable(self.value) and self.takes_time and self._reads(0)
+
+    def on(self, grid: Grid) -> Coefficient:
+        spatial = callable(self.value) and self.takes_space
+        axes = tuple(k for k in range(len(grid)) if spatial and self._reads(k + self.takes_time))
+        return Coefficient(self, grid, self.in_time, axes)
+
+    def _reads(self, place: int) -> bool:
+        """Whether the function may use its argument at `place`. A formula knows which names it holds."""
+        if isinstance(self.value, _Reordered):
+            return place in self.value.places and Given("", self.value.function)._reads(self.value.places.index(place))
+        return not isinstance(self.value, Formula) or self.value.arguments[place] in self.value.used
+
+
+def at(name: str, t: float) -> str:
+    """How a message names a function's value at one time."""
+    return f"{name} at t={t:.6g}"
+
+
+def initial_data(name: str, value: Any, grid: Grid) -> Coefficient:
+    """From a number, an array or f(x[, y, ...])."""
+    if callable(value):
+        return Given(name, value, takes_time=False).on(grid)
+    values = _checks.array(name, value)
+    if values.ndim == 0:
+        return Given(name, values.item()).on(grid)
+    return Coefficient(Table(_checks.shaped(name, values, shape_of(grid))), grid, axes=tuple(range(len(grid))))
+
+
+def number_or_function(name: str, value: Any, coordinates: Sequence[str]) -> complex | Callable[..., Any]:
+    if callable(value):
+        return time_first(name, value, coordinates)
+    number = _checks.array(name, value)
+    if number.ndim:
+        raise InputError(f"{name} has shape {number.shape}; pass a number or a function.")
+    return number.item()
 
 
 def parameters(function: Callable[..., Any]) -> list[str]:

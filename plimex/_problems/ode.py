@@ -8,8 +8,10 @@ import scipy.sparse as sp
 
 from .. import _checks
 from .._errors import InputError
-from .base import Affine, Data, Layout, Problem, at, describe_span, span
-from .functions import COORDINATES, parameters, starts_with_space
+from .._operators.factors import Coefficient, Line, Matrix, Table, Term
+from .._operators.operator import Operator, Operators
+from .base import Affine, Data, Layout, Problem, describe_span, span
+from .functions import COORDINATES, at, parameters, starts_with_space
 
 _DENSE_RANK = 2000  # unknowns up to which an SVD tells whether the mass is singular
 
@@ -56,20 +58,33 @@ class LinearODE(Problem):
         self._source = _Term("source", source, size, _vector)
         fixed = [term.value.nnz for term in (self._stiff, self._nonstiff) if not callable(term.value)]
         self._entries = 2 * (size if matrix is None else max(size, matrix.nnz)) + sum(fixed)
+        self._operators: Operators = self._split(matrix)
 
     def __repr__(self) -> str:
         return f"LinearODE({len(self.y0)} unknowns, {describe_span(self)}, eps={self.eps:g})"
 
+    def _split(self, mass: sp.coo_array | None) -> Operators:
+        grid = (Line(len(self.y0)),)
+
+        def operator(*parts: tuple[float, _Term, _Term]) -> Operator:
+            terms = [Term(((0, 0, w),), (Matrix(a, callable(a.value)),)) for w, a, _ in parts if not a.absent]
+            sources = [Term(((0, 0, w),), (b.entries(grid),)) for w, _, b in parts if not b.absent]
+            return Operator((grid,), tuple(terms), tuple(sources))
+
+        stiff, nonstiff = (1.0, self._stiff, self._stiff_source), (self.eps, self._nonstiff, self._source)
+        inertia = () if mass is None else (Matrix(_Term("mass", mass, len(self.y0), _checks.square)),)
+        return Operators(
+            Operator((grid,), (Term(((0, 0, self.eps),), inertia),)),
+            operator(stiff, nonstiff) if self._constrained else operator(stiff),
+            operator() if self._constrained else operator(nonstiff),
+            (Coefficient(Table(self.y0), grid, axes=(0,)),),
+        )
+
     def _implicit(self, t: float, tau: float) -> Affine:
-        if self._constrained:
-            matrix = sp.coo_array(self._stiff(t) + self.eps * self._nonstiff(t))
-            return Affine.of(matrix, self._stiff_source(t) + self.eps * self._source(t))
-        return Affine.of(self._stiff(t), self._stiff_source(t))
+        return self._operators.implicit.affine(t)
 
     def _explicit(self, t: float) -> Affine:
-        if self._constrained:
-            return Affine.constant(np.zeros(len(self.y0)))
-        return Affine.of(self._nonstiff(t), self._source(t), self.eps)
+        return self._operators.explicit.affine(t)
 
     def _data(self, t: float) -> list[np.ndarray]:
         terms = (self._stiff, self._nonstiff, self._stiff_source, self._source)
@@ -127,6 +142,7 @@ class _Term:
 
     def __init__(self, name: str, value: Data, size: int, check: Callable[[str, Data, int], Any]) -> None:
         self.name, self.size, self.check = name, size, check
+        self.absent = value is None
         if value is None:
             value = sp.coo_array((size, size)) if check is _checks.square else 0.0
         # x and z may name the independent variable of a source, but y can only be the unknown.
@@ -136,6 +152,10 @@ class _Term:
                 "if that is what it means, name the parameter t."
             )
         self.value = value if callable(value) else check(name, value, size)
+
+    def entries(self, grid: tuple[Line]) -> Coefficient:
+        """A vector as a function of the index."""
+        return Coefficient(Table(self if callable(self.value) else self.value), grid, callable(self.value), (0,))
 
     def __call__(self, t: float) -> Any:
         if not callable(self.value):

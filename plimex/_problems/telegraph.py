@@ -1,33 +1,23 @@
 """The multiscale telegraph equation on the unit interval."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
-from .. import _checks, _memory
+from .. import _checks
 from .._errors import InputError
-from .base import (
-    Affine,
-    Data,
-    Field,
-    Layout,
-    Problem,
-    at,
-    describe_span,
-    initial_data,
-    moving_data,
-    number_or_function,
-    span,
-    steps_of,
-)
-from .functions import starts_with_space
+from .._operators.basis import Basis, Transform
+from .._operators.factors import Coefficient, Line, Stencil, Term
+from .._operators.operator import Operator, Operators
+from .base import Data, describe_span, points_along, span, steps_of
+from .functions import Given, at, initial_data, number_or_function, starts_with_space
+from .gridded import Gridded
 
-_WALLS = (np.array([0.0, 1.0]),)
+_U, _V = 0, 1
 
 
-class Telegraph(Problem):
+class Telegraph(Gridded):
     """u_t + v_x = 0 and eps² v_t + a(t) u_x = −v, with `n` interior points.
 
     `a` is a number or a(t). `u0` and `v0` are numbers, arrays or f(x); the boundary values are
@@ -42,6 +32,8 @@ class Telegraph(Problem):
     >>> plimex.Telegraph(16, a=0.25, eps=1e-6, u0=lambda x: x * (1 - x), t_end=0.1)
     Telegraph(n=16, grid='collocated', t_end=0.1, eps=1e-06)
     """
+
+    n: int
 
     def __init__(
         self,
@@ -58,7 +50,7 @@ class Telegraph(Problem):
         grid: str = "collocated",
         t_start: float = 0.0,
     ) -> None:
-        self.n = n = _checks.integer("n", n)
+        self.n = n = points_along("n", n)
         (self.t_start, self.t_end), self.eps = span(t_start, t_end), _checks.positive("eps", eps)
         self.beta = _checks.real("beta", beta)
         self.grid = _checks.choice("grid", grid, ("collocated", "staggered"))
@@ -67,94 +59,76 @@ class Telegraph(Problem):
         if not 1e-150 < self.eps < 1e150:
             raise InputError(f"eps={self.eps:g} has no square in double precision; keep it in [1e-150, 1e150].")
         self._entries = 20 * n
-        _memory.require(60 * self._entries, f"A grid of {n} points", "use a smaller n")
+        self._arguments = {"a": a, "eps": eps, "u0": u0, "t_end": t_end, "v0": v0, "u_boundary": u_boundary}
+        self._arguments |= {"v_boundary": v_boundary, "beta": beta, "grid": grid, "t_start": t_start}
         if starts_with_space(a):
             raise InputError("a is a function of space, but Telegraph takes a number or a(t); use plimex.PDE for a(x).")
-        self._a = a if callable(a) else _checks.real("a", a)
-        self._u_boundary = number_or_function("u_boundary", u_boundary, "x")
-        self._v_boundary = number_or_function("v_boundary", v_boundary, "x")
         self._staggered = self.grid == "staggered"
-        if self._staggered and self._v_boundary != 0:
+        a = a if callable(a) else _checks.real("a", a)
+        self._stiffness = _Stiffness(a, None if self._staggered else self.eps**2, self.t_start)
+        given = {"u_boundary": u_boundary, "v_boundary": v_boundary}
+        walls = [Given(name, number_or_function(name, value, "x")) for name, value in given.items()]
+        if self._staggered and walls[_V].value != 0:
             raise InputError("v_boundary is given, but the staggered grid uses none; leave it out.")
-        self._stiffness(self.t_start, 0.0)
+        self._stiffness(self.t_start)
 
-        self._h = h = 1 / (n + 1)
-        self._crossings = (self.t_end - self.t_start) / h ** (2 - 1 / self.beta)
+        self._h = 1 / (n + 1)
+        self._crossings = (self.t_end - self.t_start) / self._h ** (2 - 1 / self.beta)
         self._paper_steps = steps_of(2 * self._crossings)
-        x = np.arange(1, n + 1) * h
-        x_v = (np.arange(n + 1) + 0.5) * h if self._staggered else x
-        self.y0 = np.concatenate([initial_data("u0", u0, [x]), initial_data("v0", v0, [x_v])])
-        self._mass = np.concatenate([np.ones(n), np.full(len(x_v), self.eps**2)])
-        layout = Layout.grid({"field": 2, "x": len(x_v)}, (Field("u", 0, (x,)), Field("v", n, (x_v,))))
-        self._layout = replace(layout, positions=np.delete(layout.positions, np.s_[n : len(x_v)]))
-
-        # u_x where v lives is gradient @ u, plus wall values; v_x uses minus its transpose.
-        offsets, self._span = ((-1, 0), h) if self._staggered else ((-1, 1), 2 * h)
-        self._gradient = sp.coo_array(
-            (sp.eye_array(len(x_v), n, k=offsets[1]) - sp.eye_array(len(x_v), n, k=offsets[0])) / self._span
-        )
+        basis = Basis(((Transform(("zero", "zero"), n),), (Transform(("even", "even"), n + 1),)))
+        self._define(self._discretise(u0, v0, walls), ["u", "v"], ["x"], basis if self._staggered else None)
         if not self._staggered:
             self._euler_only = "the collocated grid is a first-order scheme itself; use grid='staggered'"
-            self._viscosity = h ** (1 / self.beta) / 2 / h**2
-            smooth = self._viscosity * (sp.eye_array(n, k=-1) - 2 * sp.eye_array(n) + sp.eye_array(n, k=1))
-            blocks = [[smooth, None], [-(self.eps**2) * self._gradient, self.eps**2 * smooth]]
-            self._transport = sp.block_array(blocks, format="coo")
 
     def __repr__(self) -> str:
         return f"Telegraph(n={self.n}, grid={self.grid!r}, {describe_span(self)}, eps={self.eps:g})"
 
-    def _stiffness(self, t: float, tau: float) -> float:
-        """The factor of u_x that is implicit in the step to `t`. The paper takes it from the step's start."""
-        if not self._staggered:
-            t = max(t - tau, self.t_start)
-        name, a = "a", self._a
-        if callable(a):
-            name = at("a", t)
-            a = _checks.real(name, _checks.call(name, a, t))
-        if self._staggered:
-            return _checks.positive(name, a)
-        if a <= self.eps**2:
-            raise InputError(
-                f"{name} is {a:g}, but the collocated scheme needs a > eps² = {self.eps**2:g}; "
-                "lower eps, raise a, or use grid='staggered', which needs only a > 0."
-            )
-        return a - self.eps**2
+    def _discretise(self, u0: Data, v0: Data, walls: list[Given]) -> Operators:
+        n, h, inertia, staggered = self.n, self._h, self.eps**2, self._staggered
+        x = Line(n, 1, length=h)
+        grids = ((x,), (Line(n + 1, 0.5, length=h) if staggered else x,))
+        m, reach, slope = grids[_V][0].count, int(not staggered), 1 / h if staggered else 1 / (2 * h)
+        # u_x where v lives, v_x where u lives, and what the values on the walls add to them.
+        gradient = Stencil(0, m, n, ((-1, -slope), (reach, slope)))
+        divergence = Stencil(0, n, m, ((-reach, -slope), (1, slope)))
+        slopes = Stencil(0, m, 2, edges=((0, 0, -slope), (-1, -1, slope)))
+        data = {field: wall.on((Line(2),)) for field, wall in enumerate(walls) if wall.value != 0}
+        moving = callable(self._stiffness.a)
+        a = (Coefficient(self._stiffness, grids[_V], in_time=True, lagged=not staggered),) * moving
+        pull = ((_V, _U, -1.0 if moving else -self._stiffness(self.t_start)),)
 
-    def _implicit(self, t: float, tau: float) -> Affine:
-        n, g, a = self.n, self._gradient, self._stiffness(t, tau)
-        v = np.arange(n, len(self.y0))
-        u_walls, v_walls = self._walls(t)
-        source = [_at_ends(v_walls * [1, -1], n), a * _at_ends(u_walls * [1, -1], len(v))]
-        return Affine(
-            np.concatenate([g.col, n + g.row, v]),
-            np.concatenate([n + g.row, g.col, v]),
-            np.concatenate([g.data, -a * g.data, -np.ones(len(v))]),
-            np.concatenate(source) / self._span,
+        def operator(*parts: tuple[Term, Stencil | None]) -> Operator:
+            """Each term, and the same with the given last stencil on its field's wall values."""
+            fed = [(term, stencil, data[field]) for term, stencil in parts if (field := term.coupling[0][1]) in data]
+            sources = (replace(term, factors=(*term.factors[:-1], stencil, g)) for term, stencil, g in fed if stencil)
+            return Operator(grids, tuple(term for term, _ in parts), tuple(sources))
+
+        implicit = operator(
+            (Term(((_U, _V, -1.0),), (divergence,)), slopes),
+            (Term(pull, (*a, gradient)), slopes),
+            (Term(((_V, _V, -1.0),)), None),
         )
-
-    def _explicit(self, t: float) -> Affine:
-        if self._staggered:
-            return Affine.constant(np.zeros(len(self.y0)))
-        u_walls, v_walls = self._walls(t)
-        v_ends = self.eps**2 * (self._viscosity * v_walls + u_walls * [1, -1] / self._span)
-        source = np.concatenate([_at_ends(self._viscosity * u_walls, self.n), _at_ends(v_ends, self.n)])
-        return Affine.of(self._transport, source)
-
-    def _walls(self, t: float) -> tuple[np.ndarray, np.ndarray]:
-        u = moving_data("u_boundary", self._u_boundary, t, _WALLS)
-        return u, moving_data("v_boundary", self._v_boundary, t, _WALLS)
+        explicit = operator()
+        if not staggered:
+            viscosity = h ** (1 / self.beta) / 2 / h**2
+            smooth = Stencil(0, n, n, ((-1, viscosity), (0, -2 * viscosity), (1, viscosity)))
+            ends = Stencil(0, n, 2, edges=((0, 0, viscosity), (-1, -1, viscosity)))
+            explicit = operator(
+                (Term(((_U, _U, 1.0),), (smooth,)), ends),
+                (Term(((_V, _U, -inertia),), (gradient,)), slopes),
+                (Term(((_V, _V, inertia),), (smooth,)), ends),
+            )
+        mass = Operator(grids, (Term(((_U, _U, 1.0),)), Term(((_V, _V, inertia),))))
+        return Operators(
+            mass, implicit, explicit, (initial_data("u0", u0, grids[_U]), initial_data("v0", v0, grids[_V]))
+        )
 
     def _scaling(self, t: float, tau: float) -> tuple[np.ndarray, np.ndarray]:
         """The paper's rescaling: the step's matrix becomes the identity plus a skew part."""
-        a, inertia = self._stiffness(t, tau), self.eps**2 + tau
+        a, inertia = self._stiffness(t if self._staggered else t - tau), self.eps**2 + tau
         rows, columns = super()._scaling(t, tau)
         rows[self.n :], columns[self.n :] = 1 / np.sqrt(a * inertia), np.sqrt(a / inertia)
         return rows, columns
-
-    def _data(self, t: float) -> list[np.ndarray]:
-        given = {"u_boundary": self._u_boundary, "v_boundary": self._v_boundary}
-        data = [moving_data(name, value, t, _WALLS) for name, value in given.items() if callable(value)]
-        return data + ([np.array(self._stiffness(t, 0.0))] if callable(self._a) else [])
 
     @property
     def _longest_step(self) -> float:
@@ -168,9 +142,25 @@ class Telegraph(Problem):
         )
 
 
-def _at_ends(values: np.ndarray, length: int) -> np.ndarray:
-    """A vector that holds `values` in its first and last entries."""
-    result = np.zeros(length, values.dtype)
-    result[0] += values[0]
-    result[-1] += values[1]
-    return result
+@dataclass(frozen=True)
+class _Stiffness:
+    """The factor of u_x that is implicit. The collocated grid keeps `explicit` of it back."""
+
+    a: Data
+    explicit: float | None
+    t_start: float
+
+    def __call__(self, t: float, *points: np.ndarray) -> float:
+        name, a = "a", self.a
+        if callable(a):
+            t = max(t, self.t_start)
+            name = at("a", t)
+            a = _checks.real(name, _checks.call(name, a, t))
+        if self.explicit is None:
+            return _checks.positive(name, a)
+        if a <= self.explicit:
+            raise InputError(
+                f"{name} is {a:g}, but the collocated scheme needs a > eps² = {self.explicit:g}; "
+                "lower eps, raise a, or use grid='staggered', which needs only a > 0."
+            )
+        return a - self.explicit

@@ -30,7 +30,7 @@ def test_a_diffusivity_of_x_is_one_of_space():
 )
 def test_arguments_go_by_their_names(key, written, meant):
     first, second = (plimex.Heat(3, dim=2, u0=1.0, t_end=0.1, **{"a": 1, key: f}) for f in (written, meant))
-    assert np.array_equal(final(first), final(second))
+    np.testing.assert_allclose(final(first), final(second), rtol=1e-13)
 
 
 @pytest.mark.parametrize("function", [np.cos, np.sinc, CubicSpline([0, 0.05, 0.1], [1, 3, 2])])

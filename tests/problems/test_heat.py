@@ -120,4 +120,4 @@ def test_bad_input_is_refused(changes, message):
 
 def test_a_grid_beyond_memory_is_refused_with_its_size():
     with pytest.raises(plimex.PlimexError, match=r"10000\^3 points needs about .* GiB"):
-        plimex.Heat(10_000, a=1, u0=1, t_end=0.1, dim=3)
+        plimex.solve_classical(plimex.Heat(10_000, a=1, u0=1, t_end=0.1, dim=3), 1)

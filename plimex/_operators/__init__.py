@@ -1,0 +1,1 @@
+"""Operators as short sums of products of declared factors, and their readings."""

@@ -1,0 +1,215 @@
+"""The factors of an operator. None holds an array of the grid's size until its values are asked for."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+Entries = tuple[tuple[int, int, complex], ...]  # row, column, value
+
+_SAMPLED_POINTS = 2**18  # a bound looks at no more of a function than this, about 10 ms of work
+
+
+@dataclass(frozen=True)
+class Line:
+    """The `count` points origin + length · (offset + j) / divisions along one axis."""
+
+    count: int
+    offset: float = 0.0
+    divisions: float = 1.0
+    length: float = 1.0
+    origin: float = 0.0
+
+    @property
+    def spacing(self) -> float:
+        return self.length / self.divisions
+
+    def at(self, index: Any) -> np.ndarray:
+        return self.origin + self.length * (self.offset + np.asarray(index, float)) / self.divisions
+
+    def points(self, most: float = math.inf) -> np.ndarray:
+        """All the points, or `most` of them from end to end."""
+        return self.at(
+            np.arange(self.count) if self.count <= most else np.linspace(0, self.count - 1.0, int(most)).round()
+        )
+
+
+Grid = tuple[Line, ...]
+
+
+def shape_of(grid: Grid) -> tuple[int, ...]:
+    return tuple(line.count for line in grid)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Data that were given point by point, and so are known on their own grid only: an array, or one for each t."""
+
+    values: np.ndarray | Callable[[float], np.ndarray]
+
+    def __call__(self, t: float, *coordinates: np.ndarray) -> np.ndarray:
+        return self.values(t) if callable(self.values) else self.values
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficient:
+    """Multiplication by function(t, x[, y, ...]) at the points of `grid`.
+
+    The function takes one array for each axis, all of one shape, and returns that shape or a number. It
+    depends on t only if `in_time`, and on no axes but `axes`. With no axes it is a function of time. If
+    `lagged`, the step to t takes it at t − tau.
+    """
+
+    function: Callable[..., Any]
+    grid: Grid
+    in_time: bool = False
+    axes: tuple[int, ...] = ()
+    lagged: bool = False
+
+    @property
+    def tabulated(self) -> bool:
+        """Whether the function is a `Table`, which cannot be asked for other points."""
+        return isinstance(self.function, Table)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of `values`: 1 along the axes on which nothing depends."""
+        return tuple(line.count if k in self.axes else 1 for k, line in enumerate(self.grid))
+
+    def values(self, t: float = 0.0, tau: float = 0.0) -> np.ndarray:
+        return self._on(self._mesh, t, tau) if self.in_time else self._constant
+
+    def samples(self, t: float = 0.0, tau: float = 0.0) -> np.ndarray:
+        """`values`, or an evenly spread part of them if they are very many."""
+        if self.tabulated or math.prod(self.shape) <= _SAMPLED_POINTS:
+            return self.values(t, tau)
+        return self._on(self._points(max(2, _SAMPLED_POINTS ** (1 / len(self.axes)))), t, tau)
+
+    def norm_bound(self, t: float, tau: float) -> float:
+        return float(np.abs(self.samples(t, tau)).max(initial=0))
+
+    def mean(self, t: float, tau: float) -> complex:
+        samples = self.samples(t, tau)
+        return samples.mean() if samples.size else 0.0
+
+    def apply(self, block: np.ndarray, t: float, tau: float) -> np.ndarray:
+        return self.values(t, tau) * block
+
+    def _points(self, most: float) -> list[np.ndarray]:
+        lines = (line.points(most) if k in self.axes else line.at([0]) for k, line in enumerate(self.grid))
+        return list(np.meshgrid(*lines, indexing="ij"))
+
+    def _on(self, mesh: list[np.ndarray], t: float, tau: float) -> np.ndarray:
+        values = np.asarray(self.function(t - tau if self.lagged else t, *mesh))
+        return values if values.shape == mesh[0].shape else np.full(mesh[0].shape, values)
+
+    @cached_property
+    def _mesh(self) -> list[np.ndarray]:
+        return self._points(math.inf)
+
+    @cached_property
+    def _constant(self) -> np.ndarray:
+        return self._on(self._points(math.inf), 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """A real `rows` × `columns` matrix along one axis: out[i] = Σ weight · in[i + offset] over `band`.
+
+    An index beyond an end wraps round if `periodic`, and otherwise reads zero. `edges` adds what the
+    walls change; there a negative row or column counts from the far end.
+    """
+
+    axis: int
+    rows: int
+    columns: int
+    band: tuple[tuple[int, float], ...] = ()  # offset, weight
+    periodic: bool = False
+    edges: tuple[tuple[int, int, float], ...] = ()  # row, column, value
+
+    @cached_property
+    def matrix(self) -> sp.csr_array:
+        rows, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
+        for offset, weight in self.band:
+            read = np.arange(self.rows) + offset
+            inside = np.flatnonzero(self.periodic | ((read >= 0) & (read < self.columns)))
+            rows.append(inside)
+            columns.append(read[inside] % max(self.columns, 1))
+            values.append(np.full(len(inside), weight))
+        for row, column, value in self.edges:
+            rows.append(np.array([row % self.rows]))
+            columns.append(np.array([column % self.columns]))
+            values.append(np.array([value]))
+        places = (np.concatenate(rows), np.concatenate(columns))
+        matrix = sp.csr_array((np.concatenate(values), places), shape=(self.rows, self.columns))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def shortened(self, cut: int) -> "Stencil":
+        """The same stencil and walls, `cut` points closer. One that reads only walls keeps its columns."""
+        return replace(self, rows=self.rows - cut, columns=self.columns - cut if self.columns > cut else self.columns)
+
+    def symbol(self, angles: np.ndarray) -> np.ndarray:
+        """The band's factor on the wave exp(i · angle · j). The weights' sum is kept apart, as it often cancels."""
+        waves = (weight * np.expm1(1j * offset * angles) for offset, weight in self.band)
+        return sum(waves, np.full(angles.shape, sum(weight for _, weight in self.band), complex))
+
+    def norm_bound(self, t: float = 0.0, tau: float = 0.0) -> float:
+        """√(‖·‖₁ ‖·‖∞), which the points far from the walls do not change."""
+        sizes = abs(self.shortened(max(0, self.rows - SHORT_LINE)).matrix)
+        return math.sqrt(sizes.sum(axis=0).max(initial=0)) * math.sqrt(sizes.sum(axis=1).max(initial=0))
+
+    def apply(self, block: np.ndarray, t: float, tau: float) -> np.ndarray:
+        """The action on `block`, whose first axis runs over a batch."""
+        moved = np.moveaxis(block, self.axis + 1, 0)
+        result = self.matrix @ moved.reshape(self.columns, math.prod(moved.shape[1:]))
+        return np.moveaxis(result.reshape(self.rows, *moved.shape[1:]), 0, self.axis + 1)
+
+
+SHORT_LINE = 12  # points enough to keep two walls apart: no stencil or edge reaches further than three
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A square sparse matrix with no known structure, function(t). It is the only factor of its term."""
+
+    function: Callable[[float], sp.coo_array]
+    in_time: bool = False
+
+    def norm_bound(self, t: float, tau: float) -> float:
+        sizes = abs(self.function(t))
+        return math.sqrt(sizes.sum(axis=0).max()) * math.sqrt(sizes.sum(axis=1).max())
+
+    def apply(self, block: np.ndarray, t: float, tau: float) -> np.ndarray:
+        return (sp.csr_array(self.function(t)) @ block.T).T
+
+
+Factor = Coefficient | Stencil | Matrix
+
+
+@dataclass(frozen=True)
+class Term:
+    """The product of `factors`, of which the last acts first, times a small matrix on the fields.
+
+    Each entry (row, column, weight) of `coupling` adds weight · factors · (field `column`) to the
+    equations of field `row`. In a source the last factor is a `Coefficient`, which acts on ones, and
+    `column` means nothing.
+    """
+
+    coupling: Entries
+    factors: tuple[Factor, ...] = ()
+
+    @property
+    def coefficients(self) -> tuple[Coefficient, ...]:
+        return tuple(factor for factor in self.factors if isinstance(factor, Coefficient))
+
+    @property
+    def in_time(self) -> bool:
+        return any(not isinstance(factor, Stencil) and factor.in_time for factor in self.factors)
+
+    def stencils(self, axis: int) -> tuple[Stencil, ...]:
+        return tuple(factor for factor in self.factors if isinstance(factor, Stencil) and factor.axis == axis)

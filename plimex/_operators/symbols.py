@@ -1,0 +1,92 @@
+"""An operator in its spectral basis, with each coefficient frozen at its mean over space."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from .basis import Basis, Transform
+from .factors import SHORT_LINE, Stencil
+from .operator import Affine, Operator
+
+_ROUNDING = 1e-13  # of a product of a few short stencils and transforms, against its norm
+
+
+class Symbols:
+    """U A U† for the frozen terms of `operator`, without those that U does not diagonalise."""
+
+    def __init__(self, operator: Operator, basis: Basis) -> None:
+        self.operator, self.basis = operator, basis
+
+    @cached_property
+    def exact(self) -> bool:
+        """Whether nothing is frozen or left out. It is decided on short lines, which have the same walls."""
+        if any(coefficient.axes for term in self.operator.terms for coefficient in term.coefficients):
+            return False
+        chains = {
+            (term.stencils(axis), *pair)
+            for term in self.operator.terms
+            for row, column, _ in term.coupling
+            for axis, pair in enumerate(zip(self.basis.transforms[row], self.basis.transforms[column], strict=True))
+        }
+        return all(_diagonalised(*chain) for chain in chains)
+
+    def affine(self, t: float, tau: float = 0.0) -> Affine:
+        rows, columns, symbols = self._entries
+        means = (math.prod(c.mean(t, tau) for c in term.coefficients) for term in self.operator.terms)
+        values = np.concatenate([np.zeros(0), *(mean * symbol for mean, symbol in zip(means, symbols, strict=True))])
+        return Affine(rows, columns, values, np.zeros(self.operator.starts[-1]))
+
+    @cached_property
+    def _entries(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """The rows and columns of all terms, and the values of each without its coefficients."""
+        rows, columns, symbols = [np.zeros(0, int)], [np.zeros(0, int)], []
+        shapes, starts, transforms = self.operator.shapes, self.operator.starts, self.basis.transforms
+        for term in self.operator.terms:
+            values = [np.zeros(0)]
+            for row, column, weight in term.coupling:
+                pairs = enumerate(zip(transforms[row], transforms[column], strict=True))
+                to, of, factors = zip(*(along(term.stencils(axis), *pair) for axis, pair in pairs), strict=True)
+                rows.append(starts[row] + _flat(to, shapes[row]))
+                columns.append(starts[column] + _flat(of, shapes[column]))
+                values.append(weight * reduce(np.kron, factors))
+            symbols.append(np.concatenate(values))
+        return np.concatenate(rows), np.concatenate(columns), symbols
+
+
+def along(stencils: Sequence[Stencil], to: Transform, of: Transform) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A product of stencils between two transforms along one axis: rows, columns, and the value in each."""
+    shift = of.first_mode - to.first_mode
+    same, flipped = to.even == of.even, all(a != b for a, b in zip(to.even, of.even, strict=True))
+    if not (same or flipped) or not all(stencil.band for stencil in stencils):
+        return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+    columns = np.arange(max(0, -round(shift)), min(of.length, to.length - round(shift)))
+    angles = of.angles(columns)
+    symbol = reduce(np.multiply, (s.symbol(angles) for s in stencils), np.exp(1j * (of.gap - to.gap) * angles))
+    size = _ROUNDING * np.abs(symbol)
+    if not of.periodic:  # the real part keeps a sine a sine, and the imaginary part turns it into a cosine
+        symbol = symbol.real if same else -symbol.imag if of.even[0] else symbol.imag
+    elif (np.abs(symbol.imag) <= size).all():
+        symbol = symbol.real
+    kept = np.abs(symbol) > size
+    return columns[kept] + round(shift), columns[kept], symbol[kept]
+
+
+def _diagonalised(stencils: Sequence[Stencil], to: Transform, of: Transform) -> bool:
+    cut = max(0, of.length - SHORT_LINE)
+    stencils = [stencil.shortened(cut) for stencil in stencils]
+    to, of = replace(to, length=to.length - cut), replace(of, length=of.length - cut)
+    product = reduce(np.matmul, (stencil.matrix.toarray() for stencil in stencils), to.matrix())
+    difference = product @ of.matrix().conj().T
+    rows, columns, values = along(stencils, to, of)
+    difference[rows, columns] -= values
+    return bool(np.abs(difference).max() <= _ROUNDING * math.prod(stencil.norm_bound() for stencil in stencils))
+
+
+def _flat(indices: Sequence[np.ndarray], shape: Sequence[int]) -> np.ndarray:
+    flat = np.zeros(1, int)
+    for index, length in zip(indices, shape, strict=True):
+        flat = np.add.outer(flat * length, index).ravel()
+    return flat
