@@ -1,8 +1,10 @@
 """Device profiles: which device to run on, how to make it, and what it can take."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 from .. import _checks
@@ -12,6 +14,8 @@ from .text import FilePath, known_keys, read_toml, refusal
 
 FORMAT = 1
 
+_PACKAGE = Path(__file__).parents[1]
+_SHIPPED = (_PACKAGE / "_profiles", _PACKAGE.parent / "devices")  # in a wheel, and in a checkout
 _SECRET = re.compile(r"token|secret|passw|credential|(api|access|private)[-_ ]?key", re.IGNORECASE)
 _NUMBER = re.compile(r"(\d+(_\d+)*|0\.\d+)([eE][-+]?\d+)?")  # not 1.000, which may mean a thousand
 _KEYS = ("format", "device", "hardware", "evolution", "shots", "by_mode", "options", "limits")
@@ -43,9 +47,25 @@ class DeviceProfile:
 
 
 def profile_of(device: FilePath) -> DeviceProfile:
-    """The profile in a .toml file, or the plain one for a device's name."""
-    named = isinstance(device, str) and not device.lower().endswith(".toml")
-    return DeviceProfile(str(device)) if named else _read(device)
+    """The profile in a .toml file, one that comes with plimex, or the plain one for a device's name.
+
+    A device's name has a dot, so "qiskit.aer" is the device and "qiskit.aer.toml" the profile.
+    """
+    if isinstance(device, str) and not device.lower().endswith(".toml"):
+        return _read(shipped()[device]) if "." not in device and device in shipped() else DeviceProfile(device)
+    path = Path(os.path.expanduser(device))
+    if os.path.lexists(path) or path.parent not in (Path(), Path("devices")) or path.stem not in shipped():
+        return _read(path)
+    profile = _read(shipped()[path.stem])
+    if profile.hardware:  # the user may mean a file of their own, and the run would be paid for
+        raise refusal(device, f"does not exist; for the profile that comes with plimex, pass {path.stem!r}.")
+    return profile
+
+
+def shipped() -> dict[str, Path]:
+    """The profiles that come with plimex, by name."""
+    folder = next(filter(Path.is_dir, _SHIPPED), _SHIPPED[0])
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def _read(path: FilePath) -> DeviceProfile:

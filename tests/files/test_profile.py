@@ -54,3 +54,22 @@ def test_a_bad_profile_is_refused(text, message, tmp_path):
     (tmp_path / "bad.toml").write_text(text)
     with pytest.raises(plimex.PlimexError, match=message):
         plimex.solve(cases.scalar(), 1, 0.2, tmp_path / "bad.toml")
+
+
+def test_the_profiles_can_be_named_without_a_checkout(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fake = profile_of(ROOT / "devices" / "ibm-fake.toml")
+    assert [profile_of(name) for name in ("ibm-fake", "ibm-fake.toml", "devices/ibm-fake.toml")] == [fake] * 3
+    assert profile_of("ibm").hardware
+    assert (profile_of("qiskit.aer").shots, profile_of("qiskit.aer.toml").shots) == (None, 100_000)
+    with pytest.raises(plimex.PlimexError, match="pass 'ibm'"):
+        profile_of("ibm.toml")
+    with pytest.raises(plimex.PlimexError, match="did you mean 'ibm-fake'"):
+        plimex.solve(cases.scalar(), 1, device="ibm_fake")
+
+
+def test_your_own_file_comes_first_and_may_be_at_home(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "ibm-fake.toml").write_text('device = "default.qubit"')
+    assert profile_of("ibm-fake.toml") == profile_of("~/ibm-fake.toml") == DeviceProfile("default.qubit")

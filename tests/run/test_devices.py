@@ -86,7 +86,7 @@ def test_a_fake_ibm_back_end_solves_within_its_error_bars():
 
 def test_the_noisy_fake_profile_warns_of_the_depth(tmp_path):
     pytest.importorskip("pennylane_qiskit")
-    text = (PROFILES / "ibm-fake.toml").read_text().replace("fake_kolkata", "fake_nairobi").replace("true", "false")
+    text = (PROFILES / "ibm-fake.toml").read_text().replace("fake_marrakesh", "fake_nairobi").replace("true", "false")
     (tmp_path / "old.toml").write_text(text)
     with pytest.warns(plimex.PlimexWarning) as caught:
         plimex.solve(PROBLEM, 1, 0.1, tmp_path / "old.toml", shots=500, seed=0)
