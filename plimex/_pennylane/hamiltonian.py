@@ -46,6 +46,12 @@ def evolve(hamiltonian: Any, time: float, state: np.ndarray) -> np.ndarray:
     return np.moveaxis(rows.reshape(tensor.shape), range(len(leading)), leading).reshape(state.shape)
 
 
+def norm_bound(hamiltonian: Any) -> float:
+    if hamiltonian.pauli_rep is not None:
+        return float(sum(map(abs, hamiltonian.pauli_rep.values())))
+    return spectra.norm_bound(_matrix(hamiltonian, list(hamiltonian.wires)))
+
+
 def _evolve_whole(H: sp.csr_array, time: float, state: np.ndarray) -> np.ndarray:
     if not np.isfinite(H.data).all():
         raise InputError("The Hamiltonian holds NaN or infinity; pass a finite one.")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import singledispatch
+from functools import cache, singledispatch
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,18 @@ class Stage(Operation):
     def __init__(self, part: Part, wires: Sequence[Hashable]) -> None:
         self._hyperparameters = {"part": part}
         super().__init__(wires=wires)
+        self._name = _template_name(part.label)
+
+    @classmethod
+    def _primitive_bind_call(cls, part: Part, wires: Sequence[Hashable]) -> Any:
+        """While `qml.capture` traces a program, record the gates: its compilers cannot look inside a stage."""
+        if not qml.math.is_abstract(qml.math.zeros(1, like="jax") + 1):
+            return type.__call__(cls, part, wires)
+        with qml.capture.pause():
+            basic = unrolled(part.runs, dict(zip(part.bits, wires, strict=True)), lowered=True)
+        for op in basic:
+            type(op)(*op.data, wires=op.wires)
+        return None
 
     @property
     def part(self) -> Part:
@@ -57,6 +69,18 @@ class Stage(Operation):
         with qml.QueuingManager.stop_recording():
             operations = _operations(part, dict(zip(part.bits, wires, strict=True)))
         return _queued(operations)
+
+
+@cache
+def _template_name(label: str) -> str:
+    """The name under which `qml.specs` counts a stage: its label, unless devices know a gate by that name.
+
+    `qml.add_noise` and `qml.transforms.insert` look inside an operation only if `qml.templates` has its name.
+    """
+    name = f"{label} stage" if hasattr(qml, label) else label
+    name = name.replace("(", "[").replace(")", "]")  # PennyLane reads A(B) as a symbolic operator
+    setattr(qml.templates, name, Stage)
+    return name
 
 
 def placed(part: Part, wires: Iterable[Hashable] | None) -> Stage:

@@ -88,3 +88,58 @@ def test_a_state_that_cannot_fit_is_refused():
         state_of(lambda: [qml.H(wire) for wire in range(44)], 44)
     with pytest.raises(plimex.PlimexError, match="GiB"):
         state_of(lambda: qml.H(0), 44)
+
+
+def evolving(device, wrap=lambda op: op, **settings):
+    @qml.qnode(qml.device(device, wires=WIRES), **settings)
+    def cost(time, weight=0.7):
+        start()
+        wrap(qml.evolve(qml.dot([weight, -0.4, 11.0], H.ops[:3]), time))
+        return qml.expval(qml.Z("a") + qml.X("c"))
+
+    return cost
+
+
+@pytest.mark.parametrize("wrap", [lambda op: op, lambda op: qml.ctrl(qml.adjoint(op), "c")])
+def test_the_time_and_the_coefficients_can_be_differentiated(wrap):
+    cost, point, h = evolving("plimex.qubit", wrap), np.array([0.6, 0.7]), 1e-6
+    wanted = [(cost(*point + step) - cost(*point - step)) / (2 * h) for step in h * np.eye(2)]
+    assert np.abs(wanted).min() > 1e-3
+    np.testing.assert_allclose(qml.grad(cost)(*map(qml.numpy.array, point)), wanted, atol=1e-7)
+    assert qml.grad(cost)(qml.numpy.array(0.6)) == pytest.approx(wanted[0], abs=1e-7)
+
+
+def test_a_batch_of_times_is_evolved():
+    times = np.array([0.1, 0.7, -2.0])
+    np.testing.assert_allclose(evolving("plimex.qubit")(times), evolving("default.qubit")(times), atol=1e-12)
+
+
+def test_an_evolution_runs_under_jit():
+    jax = pytest.importorskip("jax")
+    cost = evolving("plimex.qubit")
+    value, slopes = jax.jit(jax.value_and_grad(cost, (0, 1)))(0.6, 0.7)
+    assert value == pytest.approx(cost(0.6), abs=1e-5)
+    np.testing.assert_allclose(slopes, qml.grad(cost)(qml.numpy.array(0.6), qml.numpy.array(0.7)), atol=1e-3)
+
+
+def test_a_plans_hamiltonian_can_be_differentiated_in_time():
+    plan = plimex.schrodingerize(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), 1, 0.3)
+
+    @qml.qnode(qml.device("plimex.qubit", wires=plan.wires))
+    def cost(time):
+        plan.prepare()
+        qml.evolve(plan.hamiltonian(), time)
+        return qml.expval(qml.Z(plan.wires[-1]))
+
+    assert qml.grad(cost)(qml.numpy.array(0.9)) == pytest.approx((cost(0.9 + 1e-6) - cost(0.9 - 1e-6)) / 2e-6, rel=1e-6)
+
+
+@pytest.mark.parametrize("measurement", [qml.probs, qml.sample])
+def test_a_jax_key_repeats(measurement):
+    jax = pytest.importorskip("jax")
+
+    def draw(seed):
+        device = qml.device("plimex.qubit", wires=1, seed=jax.random.PRNGKey(seed))
+        return qml.set_shots(qml.QNode(lambda: (qml.RY(1.0, 0), measurement(wires=0))[1], device), 10**4)().tolist()
+
+    assert draw(1) == draw(1) != draw(2)
