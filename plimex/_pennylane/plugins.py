@@ -1,6 +1,8 @@
 """What differs from one PennyLane plugin to the next. Vendor SDKs are imported only on use."""
 
+import math
 import statistics
+import subprocess
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -12,9 +14,11 @@ import pennylane as qml
 
 from .. import _checks
 from .._errors import InputError, PlimexError
+from .._files.profile import shipped
 from .device import PlimexQubit
 
 EMULATOR = "plimex.qubit"
+ON_GPU = ("lightning.gpu", "lightning.tensor")
 
 _EXTRAS = {"qiskit": "qiskit", "braket": "braket", "cirq": "cirq", "ionq": "ionq"}
 _EXTRAS |= {"lightning.kokkos": "kokkos", "lightning.gpu": "gpu"}
@@ -27,6 +31,7 @@ _ACCOUNTS = {
     "braket.aws": "set up AWS access with `aws configure`, and check device_arn",
     "ionq": "set IONQ_API_KEY in the environment",
     "lightning.gpu": "it needs an NVIDIA GPU and its driver; use lightning.qubit on this machine",
+    "lightning.tensor": "it needs an NVIDIA GPU and cuQuantum; use lightning.qubit on this machine",
 }
 
 
@@ -43,19 +48,22 @@ def require_installed(name: str) -> None:
     extra = _lookup(_EXTRAS, name)
     if extra and not any(_lookup(_EXTRAS, other) == extra for other in installed):
         raise PlimexError(f"device={name!r} needs a plugin that is not installed; run pip install 'plimex[{extra}]'.")
+    profiles = [profile for profile in shipped() if "." not in profile]
     raise InputError(
-        f"device={name!r} is unknown{_checks.suggestion(name, sorted(installed))}; use the name of an installed "
-        "PennyLane device, a device object, or a profile that ends in .toml."
+        f"device={name!r} is unknown{_checks.suggestion(name, sorted(installed) + profiles)}; use the name of an "
+        f"installed PennyLane device, a device object, a profile that ends in .toml, or one of {', '.join(profiles)}."
     )
 
 
 def create(name: str, wires: int, options: Mapping[str, Any], sampled: bool) -> Any:
     options = dict(options)
-    if is_native(name):
+    if is_native(name) and name != "lightning.tensor":  # which takes no seed
         options.setdefault("seed", None)  # their default draws from NumPy's global generator, which is the user's
     if name == "qiskit.aer" and "backend" not in options:
         options.setdefault("method", "automatic" if sampled else "statevector")
         options.setdefault("optimization_level", 0)  # Qiskit's optimiser drops small rotations, which add up
+    if name == "ionq.qpu":  # by default the server runs variants of each circuit, at a higher least price
+        options.setdefault("error_mitigation", {"debiasing": False})
     try:
         if name == "qiskit.remote":
             options["backend"] = _ibm_backend(options["backend"])
@@ -67,10 +75,23 @@ def create(name: str, wires: int, options: Mapping[str, Any], sampled: bool) -> 
     except PlimexError:
         raise
     except Exception as error:
-        remedy = _lookup(_ACCOUNTS, name) or "check its options and its number of wires"
         raise PlimexError(
-            f"device={name!r} could not be made with {wires} wires ({brief(error)}); {remedy}."
+            f"device={name!r} could not be made with {wires} wires ({brief(error)}); {remedy(name)}."
         ) from error
+
+
+def remedy(name: str) -> str:
+    """What to try when a device cannot be made, or is not allowed to run."""
+    return _lookup(_ACCOUNTS, name) or "check its options and its number of wires"
+
+
+def gpu_memory() -> float:
+    """The bytes of the largest NVIDIA GPU; infinite if its driver does not say."""
+    query = ["nvidia-smi", "--query-gpu=memory.total", "--format=csv,noheader,nounits"]
+    try:
+        return 2**20 * max(map(float, subprocess.run(query, capture_output=True, text=True, timeout=10).stdout.split()))
+    except (OSError, ValueError, subprocess.SubprocessError):
+        return math.inf
 
 
 def brief(error: Exception) -> str:

@@ -14,7 +14,7 @@ from .._circuits.parts import Part
 from .._errors import InputError, PlimexError
 from .._files.profile import DeviceProfile, profile_of
 from .._options import Trotter, evolution_of
-from .._pennylane import plugins
+from .._pennylane import plugins, vendors
 from .._pennylane.device import PlimexQubit
 from .._pennylane.operations import Stage, unrolled
 
@@ -29,7 +29,7 @@ class Backend:
     """The user's `device` argument: a name, the path of a profile, or a device object.
 
     A *native* device runs multi-controlled rotations and keeps the global phase. Any other gets
-    CNOTs and one-qubit gates.
+    CNOTs and one-qubit gates. An *exact* one answers shots with probabilities, from which plimex draws.
     """
 
     def __init__(self, device: Any, shots: int | None) -> None:
@@ -49,7 +49,13 @@ class Backend:
             plugins.require_installed(self.name)
         self.emulator = self.name == plugins.EMULATOR or isinstance(self.given, PlimexQubit)
         self.native = self.emulator or plugins.is_native(self.name)
-        ibm = getattr(self.given, "backend", None) or self.profile.options.get("backend", "")
+        settings = self.profile.options if self.given is None else vendors.settings_of(self.given)
+        vendors.require_sound(self.name, settings)
+        self.machine, self.exact = (
+            vendors.machine(self.name, settings),
+            vendors.returns_probabilities(self.name, settings),
+        )
+        ibm = settings.get("backend")
         if self.name == "qiskit.remote" and not ibm:
             raise InputError(
                 "device='qiskit.remote' needs a back end; pass a profile that names one, or a device object."
@@ -91,7 +97,12 @@ class Backend:
             held = own if own and self.native else qubits
             what = f"A state vector of {needs if held == qubits else held} qubits on {self.name}"
             remedy = "use a smaller problem, or plimex.Options(by_mode=True), which holds one mode at a time"
-            _memory.require(_STATE_COPIES * 16 << held, what, remedy)
+            if self.name == "lightning.gpu" and 16 << held > (memory := plugins.gpu_memory()):
+                raise PlimexError(
+                    f"{what} needs {2.0 ** (held - 26):.3g} GiB, and the GPU has {memory / 2**30:.3g} GiB; {remedy}."
+                )
+            if self.shots is None or self.name not in plugins.ON_GPU:  # a state that is read comes to the host
+                _memory.require(_STATE_COPIES * 16 << held, what, remedy)
 
     def require_gates(self, part: Part, max_work: float, circuits: int = 1) -> None:
         """Refuse `circuits` like `part` if they are too long to build or to simulate."""
@@ -140,12 +151,15 @@ class Backend:
     def running(self) -> Iterator[None]:
         """Show that the device is at work, and turn its failure into a refusal."""
         try:
-            with nullcontext() if self.emulator else _progress.clock(f"Running on {self.name}"):
+            # Program capture has no use here, and `pause` turns it on afterwards even if it was off.
+            uncaptured = qml.capture.pause() if qml.capture.enabled() else nullcontext()
+            with uncaptured, nullcontext() if self.emulator else _progress.clock(f"Running on {self.name}"):
                 yield
-        except (PlimexError, Warning):
+        except (PlimexError, Warning, vendors.JobFailed):
             raise
         except Exception as error:
-            raise PlimexError(f"{self.name} failed with {plugins.brief(error)}.") from error
+            remedy = f"; {plugins.remedy(self.name)}" if isinstance(error, PermissionError) else ""
+            raise PlimexError(f"{self.name} failed with {plugins.brief(error)}{remedy}.") from error
 
 
 def require_work(work: float, qubits: int, max_work: float) -> None:

@@ -1,0 +1,179 @@
+"""The clouds behind the plugins: which machine runs, how much one job holds, and the job's id.
+
+No plugin hands out a job's id before the job has finished, or fetches a job by its id. So `tracking` steps in
+where the plugin asks its vendor for a new job. The plugin still builds the circuits and decodes the result.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from .._errors import InputError
+
+_MISSING = object()
+
+
+class JobFailed(Exception):
+    """The vendor has ended an earlier job with no result."""
+
+
+@dataclass
+class Ticket:
+    """One job. With an `id` it is fetched. Otherwise it is made, and `keep` gets its id at once.
+
+    `sent` is False while it is certain that nothing has left this machine.
+    """
+
+    id: str | None
+    keep: Callable[[str], None]
+    sent: bool
+
+    def made(self, create: Callable[[], Any], id_of: Callable[[Any], Any]) -> Any:
+        self.sent = True
+        job = create()
+        self.id = str(id_of(job))
+        self.keep(self.id)
+        return job
+
+
+def settings_of(device: Any) -> dict[str, Any]:
+    """What a device object was made with, under the names of a profile's options."""
+    inner = _inner(device)
+    names = ("backend", "sharpen", "dry_run", "noise_model")
+    found = {name: getattr(inner, name, None) for name in names} | {"mpi": getattr(inner, "_mpi", None)}
+    return found | {"device_arn": getattr(getattr(inner, "_device", None), "arn", None)}
+
+
+def machine(name: str, settings: Mapping[str, Any]) -> str:
+    """What runs the circuits. One plugin serves many machines, real and simulated."""
+    backend = settings.get("backend")
+    if name == "ionq.simulator":
+        return f"{name} ({settings.get('noise_model') or 'ideal'})"
+    if name == "ionq.qpu":
+        return f"{name} ({backend or 'aria-1'})"  # the plugin's default
+    if name.startswith("qiskit.") and backend:
+        return str(getattr(backend, "name", backend))
+    return str(settings.get("device_arn") or name)
+
+
+def returns_probabilities(name: str, settings: Mapping[str, Any]) -> bool:
+    """Whether a circuit with shots comes back with its exact probabilities."""
+    return name == "ionq.simulator" and settings.get("noise_model") in (None, "ideal")
+
+
+def require_sound(name: str, settings: Mapping[str, Any]) -> None:
+    """Refuse settings under which the device would give a wrong answer, or none."""
+    if name.startswith("lightning.") and settings.get("mpi"):
+        raise InputError(
+            f"{name} with mpi gives each rank only its share of the state, and mixes up controlled gates of one "
+            "name; drop mpi, and share the work with executor=."
+        )
+    if name.startswith("ionq.") and settings.get("sharpen"):
+        raise InputError(
+            "IonQ's sharpen replaces frequencies by a vote, and the answer is linear in the frequencies, so it "
+            "would be biased; drop sharpen."
+        )
+    if name.startswith("ionq.") and settings.get("dry_run"):
+        raise InputError("IonQ's dry_run returns no result; drop it, and use plan.resources() to see the cost.")
+
+
+def job_limits(name: str, device: Any) -> tuple[int, int | None] | None:
+    """The circuits, and the shots in all, that the plugin sends as one job. None where that is not known."""
+    if name == "qiskit.remote":
+        return 1, None
+    if not name.startswith("braket.aws"):
+        return None
+    actions = getattr(getattr(getattr(device, "_device", None), "properties", None), "action", {})
+    program_set = actions.get("braket.ir.openqasm.program_set")
+    return (program_set.maximumExecutables, program_set.maximumTotalShots) if program_set else (1, None)
+
+
+@contextmanager
+def tracking(device: Any, ticket: Ticket) -> Iterator[None]:
+    """Make the one job that `device` is about to send that of `ticket`, where the vendor's jobs have ids."""
+    inner = _inner(device)
+    classes = {cls.__name__ for cls in type(inner).__mro__}
+    vendor = next((hook for name, hook in _HOOKS.items() if name in classes), None)
+    with ExitStack() as stack:
+        if vendor is not None:
+            vendor(stack, inner, ticket)
+        elif ticket.id is not None:
+            raise JobFailed(f"{device.name} cannot fetch it")
+        else:
+            ticket.sent = True
+        yield
+
+
+def _ibm(stack: ExitStack, device: Any, ticket: Ticket) -> None:
+    def run(original: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
+        if ticket.id is None:
+            return ticket.made(lambda: original(*arguments, **named), lambda job: job.job_id())
+        if not hasattr(device.service, "job"):
+            raise JobFailed("a local back end keeps no jobs")
+        job = device.service.job(ticket.id)
+        _require_alive(job.status())
+        return job
+
+    stack.enter_context(_intercepted(import_module("pennylane_qiskit.qiskit_device").Sampler, "run", run))
+
+
+def _braket(stack: ExitStack, device: Any, ticket: Ticket) -> None:
+    def run(original: Callable[..., Any], program: Any, **named: Any) -> Any:
+        if ticket.id is None:
+            return ticket.made(lambda: original(program, **named), lambda task: task.id)
+        polling = {key: value for key, value in named.items() if key.startswith("poll_")}
+        fetch = import_module("braket.aws").AwsQuantumTask
+        task = fetch(ticket.id, device._device.aws_session, task_specification=program, **polling)
+        _require_alive(task.state())
+        return task
+
+    stack.enter_context(_intercepted(device._device, "run", run))
+    # Angles go as numbers, which the vendor's compiler can merge, and a batch as one task.
+    for setting in ("_parametrize_differentiable", "_parallel"):
+        stack.callback(setattr, device, setting, getattr(device, setting))
+        setattr(device, setting, False)
+
+
+def _ionq(stack: ExitStack, device: Any, ticket: Ticket) -> None:
+    def create(original: Callable[..., Any], manager: Any, **job: Any) -> None:
+        if ticket.id is None:
+            ticket.made(lambda: original(manager, **job), lambda _: manager.resource.id.value)
+        else:
+            manager.get(resource_id=ticket.id)
+            _require_alive(manager.resource.status.value)
+
+    stack.enter_context(_intercepted(import_module("pennylane_ionq.api_client").ResourceManager, "create", create))
+
+
+_HOOKS = {"QiskitDevice": _ibm, "BraketAwsQubitDevice": _braket, "IonQDevice": _ionq}
+
+
+def _require_alive(status: Any) -> None:
+    word = str(getattr(status, "name", status)).lower()
+    if word.startswith(("error", "failed", "cancel")):
+        raise JobFailed(f"its status is {word!r}")
+
+
+@contextmanager
+def _intercepted(owner: Any, name: str, hook: Callable[..., Any]) -> Iterator[None]:
+    """This thread's calls of `owner.name` go to `hook`, which gets the original first."""
+    original, own, thread = getattr(owner, name), vars(owner).get(name, _MISSING), [threading.get_ident()]
+
+    def stand_in(*arguments: Any, **named: Any) -> Any:
+        ours = threading.get_ident() in thread
+        return hook(original, *arguments, **named) if ours else original(*arguments, **named)
+
+    setattr(owner, name, stand_in)
+    try:
+        yield
+    finally:
+        thread.clear()
+        if vars(owner).get(name) is stand_in:  # otherwise another thread's stand-in still calls this one
+            delattr(owner, name) if own is _MISSING else setattr(owner, name, own)
+
+
+def _inner(device: Any) -> Any:
+    return getattr(device, "target_device", device)
