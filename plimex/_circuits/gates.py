@@ -12,6 +12,8 @@ class Gate(NamedTuple):
     """`kind` on the qubit `target`, in the basis states whose bits under `mask` equal `bits`.
 
     The kinds are the rotations RX, RY, RZ and PhaseShift, with any controls, and Hadamard and CNOT.
+    A `clean` gate is an RY(π) whose target is 0 before it, or an RY(−π) whose target is 0 after it. It
+    writes or erases the AND of its controls, which takes fewer basic gates than a rotation.
     """
 
     kind: str
@@ -19,7 +21,11 @@ class Gate(NamedTuple):
     target: int
     mask: int = 0
     bits: int = 0
+    clean: bool = False
 
+
+Control = tuple[int, int]  # a mask, and the bits that it must hold
+ALWAYS: Control = (0, 0)
 
 Run = tuple[Sequence[Gate], int]  # gates, and how often they repeat
 
@@ -28,7 +34,11 @@ ROTATIONS = ("RX", "RY", "RZ", "PhaseShift")
 
 def set_bits(mask: int) -> list[int]:
     """The positions of the ones in `mask`, lowest first."""
-    return [bit for bit in range(mask.bit_length()) if mask >> bit & 1]
+    result = []
+    while mask:
+        result.append(mask.bit_length() - 1)
+        mask ^= 1 << result[-1]
+    return result[::-1]
 
 
 def lowest_bit(mask: int) -> int:
@@ -45,6 +55,32 @@ def hadamard(target: int) -> Gate:
 
 def cnot(control: int, target: int) -> Gate:
     return Gate("CNOT", 0.0, target, 1 << control, 1 << control)
+
+
+def flip(target: int) -> list[Gate]:
+    """The X gate."""
+    return [Gate("PhaseShift", math.pi, target), Gate("RY", math.pi, target)]
+
+
+def conjunction(control: Control, target: int) -> Gate:
+    """Set `target`, which must be 0, where `control` holds."""
+    return Gate("RY", math.pi, target, *control, clean=True)
+
+
+def toggle(target: int, control: Control = ALWAYS) -> list[Gate]:
+    """The X gate where `control` holds."""
+    mask, bits = control
+    if mask.bit_count() > 1:
+        return [hadamard(target), Gate("PhaseShift", math.pi, target, mask, bits), hadamard(target)]
+    return ([cnot(lowest_bit(mask), target)] if mask else []) + ([] if bits else flip(target))
+
+
+def both(first: Control, second: Control) -> Control:
+    return first[0] | second[0], first[1] | second[1]
+
+
+def on(qubit: int, value: int = 1) -> Control:
+    return 1 << qubit, value << qubit
 
 
 def phase(angle: float, mask: int = 0, bits: int = 0, spare: int = 0) -> list[Gate]:
@@ -78,14 +114,62 @@ def ladder(old: int, new: int) -> list[Gate]:
 
 
 def inverse(gates: Sequence[Gate]) -> list[Gate]:
-    return [gate._replace(angle=-gate.angle) for gate in reversed(gates)]
+    return [Gate(g.kind, -g.angle, g.target, g.mask, g.bits, g.clean) if g.angle else g for g in reversed(gates)]
 
 
 def controlled(gates: Iterable[Gate], mask: int, bits: int) -> list[Gate]:
-    """`gates` under further controls. Their CNOTs and Hadamards must cancel once the rotations are gone."""
-    return [Gate(g.kind, g.angle, g.target, g.mask | mask, g.bits | bits) if g.kind in ROTATIONS else g for g in gates]
+    """`gates` under further controls. Their CNOTs, ANDs and Hadamards must cancel once the rotations are gone."""
+    return [
+        Gate(g.kind, g.angle, g.target, g.mask | mask, g.bits | bits) if g.kind in ROTATIONS and not g.clean else g
+        for g in gates
+    ]
+
+
+def only_where(gates: Iterable[Gate], control: Control) -> list[Gate]:
+    """`gates` under a further control, whether or not their CNOTs and Hadamards cancel."""
+    result = []
+    for gate in gates:
+        if control[0] and gate.kind == "CNOT":
+            result += toggle(gate.target, both(control, (gate.mask, gate.bits)))
+        elif control[0] and gate.kind == "Hadamard":
+            result += [
+                Gate("PhaseShift", math.pi, gate.target, *control),
+                Gate("RY", math.pi / 2, gate.target, *control),
+            ]
+        else:
+            result += controlled([gate], *control)
+    return result
 
 
 def shifted(gates: Iterable[Gate], by: int) -> list[Gate]:
     """`gates` on the qubits `by` bits higher."""
-    return [Gate(g.kind, g.angle, g.target + by, g.mask << by, g.bits << by) for g in gates]
+    return [Gate(g.kind, g.angle, g.target + by, g.mask << by, g.bits << by, g.clean) for g in gates]
+
+
+def linear_phase(qubits: Sequence[int], angle: float) -> list[Gate]:
+    """e^(i·angle·k), where `qubits` hold k, lowest first."""
+    turns = (math.remainder(angle * 2**k, 2 * math.pi) for k in range(len(qubits)))
+    return [Gate("PhaseShift", turn, qubit) for qubit, turn in zip(qubits, turns, strict=True) if abs(turn) > 1e-15]
+
+
+def fourier(qubits: Sequence[int], error: float = 0.0) -> list[Gate]:
+    """The QFT with no swaps, so that `qubits` hold the input lowest bit first, and the output highest bit first.
+
+    The smallest phases are left out, as long as together they stay below `error`.
+    """
+    sequence, least = [], error / (2 * len(qubits) or 1)
+    for k in reversed(range(len(qubits))):
+        sequence.append(hadamard(qubits[k]))
+        turns = [(math.pi / 2 ** (k - j), qubits[j]) for j in reversed(range(k))]
+        sequence += [Gate("PhaseShift", turn, qubits[k], *on(other)) for turn, other in turns if turn > least]
+    return sequence
+
+
+def reversal(qubits: Sequence[int]) -> list[Gate]:
+    pairs = zip(qubits[: len(qubits) // 2], reversed(qubits), strict=False)
+    return [gate for a, b in pairs for gate in (cnot(a, b), cnot(b, a), cnot(a, b))]
+
+
+def highest_bit(stretches: Iterable[Sequence[Gate]]) -> int:
+    """The highest qubit that any gate changes, or −1."""
+    return max((gate.target for stretch in stretches for gate in stretch), default=-1)

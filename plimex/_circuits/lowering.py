@@ -10,7 +10,7 @@ from operator import or_
 import numpy as np
 
 from .expansion import walsh
-from .gates import ROTATIONS, Gate, cnot, hadamard, lowest_bit, mask_of, phase, set_bits
+from .gates import ROTATIONS, Gate, cnot, hadamard, inverse, lowest_bit, mask_of, phase, set_bits
 
 _FEW = 4  # controls up to which a parity network beats halving
 _MAX_NETWORK = 22  # controls
@@ -22,23 +22,33 @@ def lower(gates: Iterable[Gate]) -> list[Gate]:
     for network, singles in _blocks(gates):
         result += _network(network)
         for gate in singles:
-            result += _halved(gate) if gate.kind in ROTATIONS and gate.mask else [gate]
+            result += _margolus(gate) if _is_and(gate) else _halved(gate) if gate.kind in ROTATIONS else [gate]
     return result
 
 
 def count_cnots(gates: Iterable[Gate]) -> int:
     """The CNOTs in `lower(gates)`, without building the large gates."""
-    total = 0
+    return cnots_and_depth(gates)[0]
+
+
+def cnots_and_depth(gates: Iterable[Gate]) -> tuple[int, int]:
+    """The CNOTs in `lower(gates)`, and their layers if a multi-controlled gate holds all its qubits while it lasts."""
+    total, busy = 0, defaultdict[int, int](int)
     for network, singles in _blocks(gates):
-        total += sum(gate.kind == "CNOT" for gate in _network(network)) + sum(map(_cost, singles))
-    return total
+        for gate in (*_network(network), *singles):
+            if gate.mask:
+                cost, qubits = _cost(gate), [gate.target, *set_bits(gate.mask)]
+                total, end = total + cost, max(busy[qubit] for qubit in qubits) + cost
+                for qubit in qubits:
+                    busy[qubit] = end
+    return total, max(busy.values(), default=0)
 
 
 def _blocks(gates: Iterable[Gate]) -> Iterator[tuple[list[Gate], list[Gate]]]:
     """Runs of commuting rotations, split into those that share one parity network and the others."""
 
     def family(gate: Gate) -> tuple[str, int]:
-        return gate.kind, -1 if gate.kind == "PhaseShift" else gate.target
+        return "AND" if _is_and(gate) else gate.kind, -1 if gate.kind == "PhaseShift" else gate.target
 
     for (kind, _), group in groupby(gates, family):
         block = list(group)
@@ -56,6 +66,18 @@ def _blocks(gates: Iterable[Gate]) -> Iterator[tuple[list[Gate], list[Gate]]]:
             )
 
 
+def _is_and(gate: Gate) -> bool:
+    return gate.clean and gate.mask.bit_count() == 2
+
+
+def _margolus(gate: Gate) -> list[Gate]:
+    """A Toffoli gate in three CNOTs. Its one wrong sign is on a state that a clean gate never meets."""
+    (a, b), target = set_bits(gate.mask), gate.target
+    flips = [Gate("RY", math.pi, bit) for bit in set_bits(gate.mask & ~gate.bits)]
+    half = [Gate("RY", math.pi / 4, target), cnot(a, target), Gate("RY", math.pi / 4, target)]
+    return [*flips, *half, cnot(b, target), *inverse(flips + half)]
+
+
 def _support(gate: Gate) -> int:
     """The qubits on which the gate's angle depends."""
     return gate.mask | 1 << gate.target if gate.kind == "PhaseShift" else gate.mask
@@ -64,6 +86,8 @@ def _support(gate: Gate) -> int:
 def _cost(gate: Gate) -> int:
     if gate.kind not in ROTATIONS:
         return gate.kind == "CNOT"
+    if _is_and(gate):
+        return 3
     controls = gate.mask.bit_count()
     return sum(map(_rotation_cost, range(controls + 1))) if gate.kind == "PhaseShift" else _rotation_cost(controls)
 
@@ -78,7 +102,7 @@ def _rotation_cost(controls: int) -> int:
 def _halved(gate: Gate) -> list[Gate]:
     """One rotation, by a group commutator of half turns under each half of its controls."""
     if gate.mask.bit_count() <= _FEW:
-        return _network([gate])
+        return _network([gate]) if gate.mask else [gate]
     if gate.kind == "PhaseShift":  # RZ, and the phase by which the two differ
         top = gate.mask.bit_length() - 1
         rest = Gate("PhaseShift", gate.angle / 2, top, gate.mask ^ 1 << top, gate.bits & ~(1 << top))
@@ -101,14 +125,14 @@ def _network(block: Sequence[Gate]) -> list[Gate]:
         return []
     kind, target, angles = block[0].kind, block[0].target, _spectrum(block)
     if kind == "RX":
-        return [hadamard(target), *_walk("RZ", target, angles), hadamard(target)]
+        return [hadamard(target), *parity_walk("RZ", target, angles), hadamard(target)]
     if kind != "PhaseShift":
-        return _walk(kind, target, angles)
+        return parity_walk(kind, target, angles)
     result = phase(angles.pop(0), spare=target) if 0 in angles else []
     by_target: dict[int, dict[int, float]] = defaultdict(dict)
     for parity, angle in angles.items():
         by_target[lowest_bit(parity)][parity & parity - 1] = -2 * angle
-    return result + [gate for bit, part in by_target.items() for gate in _walk("RZ", bit, part)]
+    return result + [gate for bit, part in by_target.items() for gate in parity_walk("RZ", bit, part)]
 
 
 def _spectrum(block: Sequence[Gate]) -> dict[int, float]:
@@ -131,7 +155,8 @@ def _spectrum(block: Sequence[Gate]) -> dict[int, float]:
     return {parity: angle for parity, angle in angles.items() if abs(angle) > noise}
 
 
-def _walk(kind: str, target: int, angles: dict[int, float]) -> list[Gate]:
+def parity_walk(kind: str, target: int, angles: dict[int, float]) -> list[Gate]:
+    """RY or RZ by the sum of ±angle, with the sign of each parity of the other qubits."""
     result, current = [], 0
     for parity in sorted(angles, key=_gray_rank):
         result += [cnot(bit, target) for bit in set_bits(parity ^ current)]

@@ -10,11 +10,17 @@ from .._errors import InputError
 from .._lift.generator import Generator
 from . import gates
 from .gates import Gate, Run
-from .lowering import count_cnots
+from .lowering import cnots_and_depth
+
+T_PER_AND = 4  # Gidney, Quantum 2, 74 (2018)
+_T_PER_TURN = 45  # to synthesise a rotation within 1e-9 by repeat-until-success circuits
 
 
 class Tally(dict[tuple[str, int] | str, int]):
-    """Numbers of "gates", of "cnots" after lowering, and of rotations by (kind, controls)."""
+    """Numbers of "gates", of "cnots" after lowering and their "depth", and of what costs T gates.
+
+    That is the rotations, by (kind, controls), and "t", the T gates of ANDs and of turns by π/4.
+    """
 
     def add(self, other: "Tally", times: int = 1) -> None:
         for key, count in other.items():
@@ -22,16 +28,31 @@ class Tally(dict[tuple[str, int] | str, int]):
 
     @classmethod
     def of(cls, sequence: Sequence[Gate]) -> "Tally":
-        tally = cls(gates=len(sequence), cnots=count_cnots(sequence))
+        cnots, depth = cnots_and_depth(sequence)
+        tally = cls(gates=len(sequence), cnots=cnots, depth=depth, t=0)
         for gate in sequence:
-            if gate.kind in gates.ROTATIONS:
-                key = (gate.kind, gate.mask.bit_count())
-                tally[key] = tally.get(key, 0) + 1
+            if gate.kind not in gates.ROTATIONS:
+                continue
+            controls, eighths = gate.mask.bit_count(), gate.angle / (math.pi / 4)
+            exact = abs(eighths - round(eighths)) < 1e-13
+            if exact and controls and abs(round(eighths)) == 4:  # a Pauli gate; a measurement erases an AND for free
+                tally["t"] += T_PER_AND * max(0, controls - 1 - (gate.clean and gate.angle < 0))
+            elif exact and not controls:
+                tally["t"] += round(eighths) % 2
+            else:
+                tally[gate.kind, controls] = tally.get((gate.kind, controls), 0) + 1
         return tally
+
+    @property
+    def effort(self) -> float:
+        """One figure by which to choose among circuits: about the CNOTs plus the T gates."""
+        turns = [(key[1], count) for key, count in self.items() if isinstance(key, tuple)]
+        each = (count * (2 * _T_PER_TURN + T_PER_AND * (k - 1) if k else _T_PER_TURN) for k, count in turns)
+        return self["cnots"] + self["t"] + sum(each)
 
     @classmethod
     def over(cls, runs: Iterable[Run]) -> "Tally":
-        total, seen = cls(gates=0, cnots=0), {}
+        total, seen = cls(gates=0, cnots=0, depth=0, t=0), {}
         for sequence, repeats in runs:
             if id(sequence) not in seen:
                 seen[id(sequence)] = (sequence, cls.of(sequence))
@@ -124,13 +145,7 @@ class Fourier(Part):
 
     @cached_property
     def runs(self) -> Sequence[Run]:
-        sequence = []
-        for k, bit in enumerate(self.bits):
-            sequence.append(gates.hadamard(bit))
-            for distance, other in enumerate(self.bits[k + 1 :], 1):
-                sequence.append(Gate("PhaseShift", math.pi / 2**distance, bit, 1 << other, 1 << other))
-        for a, b in zip(self.bits[: len(self.bits) // 2], reversed(self.bits), strict=False):
-            sequence += [gates.cnot(a, b), gates.cnot(b, a), gates.cnot(a, b)]
+        sequence = gates.fourier(self.bits[::-1]) + gates.reversal(self.bits)
         return [(gates.inverse(sequence) if self.adjoint else sequence, 1)]
 
     @cached_property
