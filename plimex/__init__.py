@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from . import analysis, examples
     from ._circuits.resources import Resources
     from ._classical import solve_classical
-    from ._errors import PlimexError, PlimexWarning
+    from ._errors import PlimexError, PlimexWarning, StepWarning
     from ._files.problem import read_problem
     from ._gradients import parametrize
     from ._options import Options, Trotter
@@ -43,6 +43,7 @@ __all__ = [
     "Resources",
     "Scheme",
     "Solution",
+    "StepWarning",
     "Telegraph",
     "Trotter",
     "analysis",
@@ -58,7 +59,7 @@ __all__ = [
 _HOMES = {
     "._circuits.resources": ("Resources",),
     "._classical": ("solve_classical",),
-    "._errors": ("PlimexError", "PlimexWarning"),
+    "._errors": ("PlimexError", "PlimexWarning", "StepWarning"),
     "._files.problem": ("read_problem",),
     "._gradients": ("parametrize",),
     "._options": ("Options", "Trotter"),

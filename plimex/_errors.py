@@ -18,11 +18,15 @@ class PlimexWarning(UserWarning):
     """An answer that may be less accurate, or a run that may be less useful, than was asked for."""
 
 
-def warn(message: str) -> None:
-    """Issue a `PlimexWarning` that points at the user's own line."""
+class StepWarning(UserWarning):
+    """The time steps do not resolve the equation, however well their scheme is solved."""
+
+
+def warn(message: str, kind: type[Warning] = PlimexWarning) -> None:
+    """Issue a warning that points at the user's own line."""
     package = Path(__file__).parent
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, PlimexWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)

@@ -15,13 +15,13 @@ from ._circuits.parts import Part
 from ._circuits.whole import stages
 from ._errors import InputError
 from ._lift.family import Family
-from ._lift.planner import Request
+from ._lift.request import Request
 from ._options import Options, Trotter
 from ._problems.base import Problem, checked
 from ._readout import signs
 from ._run.backend import Backend
 from ._run.shots import measured_bits, signed
-from ._schemes.tableaus import Scheme, resolve
+from ._schemes.tableaus import Scheme
 
 _SHIFT = 1e-5  # of the parameter's size, for the central difference of the circuit
 
@@ -75,7 +75,8 @@ def parametrize(
         raise InputError("Differences of sampled results are all noise; use a device without shots.")
 
     def request(value: float) -> Request:
-        return Request(checked(family(value)), steps, tol, resolve(scheme), options=options)
+        problem = checked(family(value))
+        return Request.checked(problem, steps or problem._paper_steps, tol, scheme, "imex", "diagonal", options, None)
 
     plan = Family(request, low, high)
     lift, choice = plan.middle, backend.evolution(evolution, plan.middle.qubits)

@@ -15,12 +15,15 @@ class Options:
     """Choices that plimex otherwise makes from `tol`. None means automatic.
 
     Attributes:
+        flow: "richardson" (the paper's) or "damped"; by default the cheaper. Without it, `K`, `t_evol`,
+            `bound` and `p_qubits` mean the Richardson flow.
+        check: whether classical solves may sharpen `error_bound` and give `time_error`.
         profile: the initial wave in p: "smooth", "kinked" (the paper's e^−|p|) or "low-somma".
-        embedding: how the source enters: "state" (F in the flag-1 block), "ones" or "chi" (F in the
+        embedding: how the source enters: "state" (F in the anchor), "ones" or "chi" (F in the
             Hamiltonian). The default is "state"; with shots, "ones" where that needs fewer.
-        K: the factor that divides the source's coupling and multiplies the flag-1 block.
-        t_evol: the length of the Richardson flow.
-        bound: the bound that gives T_evol: "nilpotent", "weighted", "lognorm" or "weyl".
+        K: the factor that divides the source's coupling and multiplies the anchor.
+        t_evol: the length of the flow.
+        bound: the bound that gives the Richardson flow its T_evol: "nilpotent", "weighted", "lognorm" or "weyl".
         p_qubits: the width of the p register.
         recovery: how the slice is summed: "least-squares", "integral" or "point".
         by_mode: run one circuit for each Fourier mode, with no p register.
@@ -34,6 +37,8 @@ class Options:
     True
     """
 
+    flow: str | None = None
+    check: bool = True
     profile: str = "smooth"
     embedding: str | None = None
     K: float | None = None
@@ -49,6 +54,10 @@ class Options:
     def __post_init__(self) -> None:
         _checks.choice("profile", self.profile, ("smooth", "kinked", "low-somma"))
         _checks.choice("recovery", self.recovery, ("least-squares", "integral", "point"))
+        if self.flow is not None:
+            _checks.choice("flow", self.flow, ("richardson", "damped"))
+        if self.flow == "damped" and self.bound is not None:
+            raise InputError(f"bound={self.bound!r} belongs to the Richardson flow; drop it, or use flow='richardson'.")
         if self.embedding is not None:
             _checks.choice("embedding", self.embedding, ("state", "ones", "chi"))
         if self.bound is not None:
@@ -60,7 +69,7 @@ class Options:
             object.__setattr__(self, "p_qubits", _checks.integer("p_qubits", self.p_qubits, 2))
         if self.max_work != math.inf:
             _checks.positive("max_work", self.max_work)
-        for name in ("by_mode", "amplify"):
+        for name in ("by_mode", "amplify", "check"):
             _checks.flag(name, getattr(self, name))
         if not isinstance(self.counts_file, str | os.PathLike | None):
             raise InputError(f"counts_file={self.counts_file!r} is not a path; pass one, such as 'counts.json'.")

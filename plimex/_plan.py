@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -13,15 +14,16 @@ from . import _checks, _classical, _summary
 from ._circuits import pauli, resources, selection
 from ._circuits.catalogue import Catalogue
 from ._circuits.pieces import pieces_of
-from ._errors import InputError
+from ._errors import InputError, PlimexError
 from ._files.counts import Counts
 from ._files.text import FilePath
 from ._lift.description import describe
-from ._lift.planner import Request, make_lift
+from ._lift.planner import make_lift
+from ._lift.request import Request
 from ._options import Trotter, evolution_of
 from ._pennylane.operations import placed
-from ._readout import amplitudes, quantities, signs
-from ._readout.answer import Answer, judge, judge_unchecked
+from ._readout import amplitudes, checks, quantities, signs
+from ._readout.answer import Answer
 from ._run import measure, modes, state
 from ._run import shots as sampled
 from ._run.job import Job
@@ -60,6 +62,12 @@ class Plan:
     @cached_property
     def _for_shots(self) -> "Plan":
         return Plan(self._request, for_shots=True)
+
+    @cached_property
+    def _paper(self) -> "Plan":
+        """The plan of the paper's method for the same steps."""
+        paper = self._lift.decay.name != "damped" and self._request.precondition in ("none", "diagonal", "dense")
+        return self if paper or self._request.fixed else Plan(self._request.as_paper())
 
     @property
     def wires(self) -> list[int]:
@@ -120,7 +128,8 @@ class Plan:
         pilot = Job.checked(device, None, None, None, None, self._request.options)
         pilot.admit(lift, self._catalogue.design, whole=True)
         probability = state.chance(pilot, *selection.filtered(lift, circuit, final))
-        judge_unchecked(lift, selection.size_of(lift, final, probability))
+        checks.check_unseen(lift, selection.size_of(lift, final, probability))
+        self._time_error()
         return placed(selection.solution_state(lift, circuit, final, probability), wires)
 
     def run(
@@ -145,6 +154,9 @@ class Plan:
             answer = amplitudes.from_state(self._lift, amplitudes.checked_state(self._lift, result))
             return self._solution(answer, None, {"device": "your own QNode"})
         counts, plan = Counts.read(result), self._for_shots
+        if not counts.belongs_to(plan._lift.signature):
+            with suppress(PlimexError):  # counts of the first release, whose default plan was the paper's
+                plan = Plan(self._request.as_paper(steps=True), for_shots=True)
         if not counts.belongs_to(plan._lift.signature) or counts.run.get("quantity") != "solution":
             raise InputError("The counts are of another plan or quantity; plan with the arguments of that run.")
         how = {name: str(counts.run.get(name)) for name in ("device", "evolution")}
@@ -173,7 +185,10 @@ class Plan:
         if job.by_mode:
             raise InputError("measure needs the p register; drop by_mode, or use plan.run and sum sol.y.")
         plan = self if job.shots is None else self._for_shots
-        kind, probes = quantities.probes(plan._lift, quantity, _is_final(at), self.wires[self._lift.grid.qubits + 1 :])
+        kind, probes = quantities.probes(
+            plan._lift, quantity, _is_final(at), self.wires[self._lift.qubits - self._lift.sign_qubit :]
+        )
+        self._time_error()
         return measure.run(job, plan._lift, job.admit(plan._lift, plan._catalogue.design, whole=True), kind, probes)
 
     def shots_needed(self, error: float) -> int:
@@ -218,13 +233,33 @@ class Plan:
 
     def _settings(self) -> dict[str, Any]:
         lift, request = self._lift, self._request
-        settings = {**request.described(lift.system.steps), "tol": lift.tol, "precondition": request.precondition}
+        settings = {**request.described(), "tol": request.tol, "precondition": request.precondition}
+        settings |= {"flow": lift.decay.name, "tol includes the steps": request.from_equation}
         settings |= {"qubits": lift.qubits, "t_evol": self.t_evol, "p_diamond": self.p_diamond}
         settings |= {"options": asdict(request.options) | {"counts_file": None}, "plan": describe(request, lift)}
-        return settings | ({"classical work": settings["plan"]["scaling"]} if lift.scaling is None else {})
+        return settings | ({"classical work": lift.classical_work} if lift.classical_work else {})
+
+    def _time_error(self) -> float | None:
+        """The scheme's distance from the equation, if checks are on. Warns where it is large."""
+        if not self._request.options.check:
+            return None
+        checks.check_steps(self._request.stepping.time_error, self._request.from_equation)
+        return self._request.stepping.time_error.distance
+
+    def _error(self, answer: Answer, evolution_error: float | None, time_error: float | None) -> tuple[float, bool]:
+        """The bound on the answer's error, and whether a classical solve gave it."""
+        request = self._request
+        if time_error is not None:
+            with suppress(InputError):  # the matrix exponential of a huge, stiff system is out of reach
+                spent = time_error if request.from_equation else 0.0
+                reference, designed = request.stepping.reference, evolution_error is not None
+                return checks.checked_error(self._lift, answer, reference, request.tol, spent, designed), True
+        return checks.bounded_error(self._lift, answer, evolution_error), False
 
     def _solution(self, answer: Answer, evolution_error: float | None, how: dict[str, Any]) -> Solution:
         lift, settings = self._lift, self._settings() | how
+        time_error = self._time_error()
+        error, settings["checked"] = self._error(answer, evolution_error, time_error)
         if answer.counts:
             settings["shots"] = sum(sum(job["counts"].values()) for job in answer.counts["jobs"])
         return Solution(
@@ -233,7 +268,8 @@ class Plan:
             _fields=lift.layout.fields,
             settings=settings,
             stderr=answer.stderr(lift),
-            error_bound=judge(lift, answer, evolution_error),
+            error_bound=error,
+            _time_error=time_error,
             success_probability=answer.probability,
             counts=answer.counts,
             plan=self,

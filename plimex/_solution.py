@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ._errors import InputError
 from ._files import archive
 from ._files.text import FilePath
 from ._problems.base import Field
+from ._schemes.system import largest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,10 +30,11 @@ class Solution:
     """The solution at every time level, in physical units. `solve`, `solve_classical` and `load` make it.
 
     Attributes:
-        t: the times, (steps + 1,), from 0.
+        t: the times, (steps + 1,), from t_start.
         y: the unknowns, (steps + 1, unknowns). For a PDE, sol["u"] and sol["v"] are (steps + 1, *grid).
         stderr: with shots, the standard error of each entry of `y`; otherwise None.
-        error_bound: an upper bound on the error in the measure of `tol`; infinite where none is known.
+        error_bound: an upper bound on the distance from the scheme's exact solution, in the measure of `tol`. With
+            the checks on it is that distance itself, plus rounding. It is infinite where none is known.
         success_probability: the chance that one run of the circuit lands in the slice with flag 0.
         settings: how it was computed, as plain values.
         versions: those of the packages that computed it.
@@ -55,6 +58,12 @@ class Solution:
     versions: Mapping[str, str] = field(default_factory=archive.versions)
     plan: "Plan | None" = None
     _classical: "Callable[[], Solution] | None" = None
+    _time_error: float | Callable[[], float] | None = None
+
+    @cached_property
+    def time_error(self) -> float | None:
+        """About the scheme's distance from the differential equation, in the measure of `tol`; None if not checked."""
+        return self._time_error() if callable(self._time_error) else self._time_error
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -110,21 +119,42 @@ class Solution:
 
     def save(self, path: FilePath) -> None:
         """Write a .npz file that `plimex.load` and plain NumPy open. It appears whole or not at all."""
-        archive.write(path, {**vars(self), "fields": self._fields})
+        archive.write(path, {**vars(self), "fields": self._fields, "time_error": self.time_error})
 
     def _rows(self) -> dict[str, str]:
         settings, shapes = self.settings, [f"{name} {self[name].shape}" for name in self.fields]
         rows = {"problem": settings.get("problem"), "scheme": settings.get("scheme")}
-        rows["data"] = f"{', '.join(shapes or [f'y {self.y.shape}'])}, for t from 0 to {self.t[-1]:g}"
+        rows["data"] = f"{', '.join(shapes or [f'y {self.y.shape}'])}, for t from {self.t[0]:g} to {self.t[-1]:g}"
         rows["device"] = settings.get("device")
         if settings.get("device") != "classical":
-            rows |= {name: settings.get(name) for name in ("evolution", "qubits", "classical work")}
-            bound = f"at most {self.error_bound:.1e}" if math.isfinite(self.error_bound) else "no bound"
-            rows["error"] = f"{bound}, for tol = {settings.get('tol')}"
-            rows["success"] = f"{self.success_probability or 0:.2g}"
+            rows |= {name: settings.get(name) for name in ("evolution", "flow", "qubits", "classical work")}
+            rows["error"] = self._error_in_words()
+        rows["time error"] = self._time_error_in_words()
+        if self.success_probability is not None:
+            rows["slice"] = f"{self.success_probability:.2g} is the chance that one run lands where the answer is read"
         if self.stderr is not None:
             rows["shots"] = f"{settings.get('shots', 0):,}, with standard errors up to {self.stderr.max():.2g}"
         return {name: str(value) for name, value in rows.items() if value}
+
+    def _error_in_words(self) -> str:
+        origin = "the equation" if self.settings.get("method") == "direct" else "the scheme"
+        if self.stderr is not None:
+            return (
+                f"a standard error of {largest(self.stderr) / (largest(self.y) or 1.0):.1e} from {origin}, by the shots"
+            )
+        if not math.isfinite(self.error_bound):
+            return f"no bound, for tol = {self.settings.get('tol')}"
+        checked = " (checked classically)" if self.settings.get("checked") else ""
+        return f"at most {self.error_bound:.1e} from {origin}{checked}, for tol = {self.settings.get('tol')}"
+
+    def _time_error_in_words(self) -> str:
+        if self.time_error is None:
+            return "not checked"
+        if not math.isfinite(self.time_error):
+            return "unknown, as the steps do not resolve the equation"
+        shared = ", which tol includes" if self.settings.get("tol includes the steps") else ""
+        grid = "; the grid's error comes on top" if self.fields else ""
+        return f"{self.time_error:.1e} from the scheme to the equation{shared}{grid}"
 
     def __repr__(self) -> str:
         return _summary.table("Solution", self._rows())
@@ -136,4 +166,4 @@ class Solution:
 def load(path: FilePath) -> Solution:
     """The solution that `Solution.save` wrote to `path`, in any release."""
     parts = archive.read(path)
-    return Solution(_fields=parts.pop("fields"), **parts)
+    return Solution(_fields=parts.pop("fields"), _time_error=parts.pop("time_error"), **parts)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy.linalg as la
@@ -18,7 +18,7 @@ from .._precondition.dense import block_diagonal
 from .._problems.base import Data, Problem
 from .._schemes.system import System
 from .._solution import Solution
-from .system import DENSE_ROWS, densified, lift_of
+from .system import DENSE_ROWS, decay_of, densified
 
 _DEFECTIVE = 1e7  # rounding splits a Jordan block into eigenvectors whose condition number is near 1e8
 
@@ -63,7 +63,7 @@ def evolution_time(system: Plan | Data, delta: float, bound: str = "nilpotent") 
 
 def _envelope(system: Plan | Data, bound: str) -> _Envelope:
     rule = _RULES[_checks.choice("bound", bound, _RULES)]
-    return rule(lift_of(system).decay if isinstance(system, Plan | Problem | Solution) else _one_step(system))
+    return rule(decay_of(cast(Plan, system)) if isinstance(system, Plan | Problem | Solution) else _one_step(system))
 
 
 def _one_step(matrix: Data) -> Decay:
@@ -72,7 +72,7 @@ def _one_step(matrix: Data) -> Decay:
         raise InputError(f"system has the shape {shape}; pass a plan or a square matrix.")
     H, zeros = sp.csr_array(_checks.square("system", matrix, shape[0])), np.zeros(shape[0])
     identity = sp.eye_array(shape[0], format="csr")
-    return Decay(System(H, zeros, np.zeros(1, int), np.arange(2.0), zeros, identity, identity))
+    return Decay(System(H, zeros, np.zeros(1, int), np.arange(2.0), zeros, identity, identity, identity))
 
 
 def _nilpotent(decay: Decay) -> _Envelope:

@@ -1,16 +1,14 @@
 """Steps, queries and repetitions."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from .. import _checks
 from .._errors import InputError
 from .._flows import spectra
 from .._plan import Plan
-from .._schemes import classical
 from .system import lift_of
 
 
@@ -101,10 +99,9 @@ def success_probability(plan: Plan, at: str = "history") -> float:
     ('7.6e-04', '7.6e-04')
     """
     lift, final = lift_of(plan), _checks.choice("at", at, ("history", "final")) == "final"
-    identity = sp.eye_array(len(lift.system.F), format="csr")
-    scaled = replace(lift.system, to_physical=identity, from_physical=identity)
-    u = classical.exponentiate(replace(scaled, y0=lift.flow.start)) if lift.direct else classical.march(scaled)
-    return lift.slice_probability(spectra.norm(u[-1] if final else u[1:].ravel()))
+    stepping = plan._request.stepping
+    u = lift.system.unknowns(stepping.written, stepping.marched[0])
+    return lift.slice_probability(spectra.norm(u[-len(lift.system.y0) :] if final else u))
 
 
 def repetitions(plan: Plan, at: str = "history") -> int:

@@ -7,9 +7,8 @@ import scipy.linalg as la
 from .. import _checks
 from .._errors import InputError
 from .._flows import spectra
-from .._flows.flow import embed
 from .._plan import Plan
-from .system import densified, lift_of
+from .system import decay_of, densified, paper_lift
 
 _REACH = 60.0  # of the search, in log K, to either side of the plan's own
 
@@ -24,7 +23,7 @@ def paper_K(plan: Plan) -> float:
     >>> round(plimex.analysis.paper_K(plan), 1)
     3.0
     """
-    system = lift_of(plan).system
+    system = decay_of(plan).system
     values, vectors = la.eigh(densified(spectra.hermitian(system.H), "paper_K", "use least_K"))
     if values[0] <= 0:
         raise InputError(f"paper_K needs (H + H†)/2 > 0, but it has the eigenvalue {values[0]:.3g}; use least_K.")
@@ -33,18 +32,18 @@ def paper_K(plan: Plan) -> float:
 
 
 def least_K(plan: Plan, p_diamond: float) -> float:
-    """The least K, within 1%, that keeps p◇ at most `p_diamond` for the plan's embedding and T_evol.
+    """The least K, within 1%, that keeps p◇ at most `p_diamond` in the paper's plan, as `Options(K=...)` makes it.
 
     >>> import plimex
     >>> K = plimex.analysis.least_K(plimex.schrodingerize(plimex.examples.telegraph()), 0.1)
     >>> round(plimex.schrodingerize(plimex.examples.telegraph(), options=plimex.Options(K=K)).p_diamond, 2)
     0.1
     """
-    lift, target = lift_of(plan), _checks.positive("p_diamond", p_diamond)
+    lift, target = paper_lift(plan), _checks.positive("p_diamond", p_diamond)
     flow = lift.flow
 
     def threshold(log_K: float) -> float:
-        return embed(lift.decay, flow.start, flow.time, flow.embedding, math.exp(log_K)).p_diamond
+        return lift.decay.embed(flow.start, flow.time, flow.embedding, math.exp(log_K)).p_diamond
 
     low, high = math.log(flow.K) - _REACH, math.log(flow.K) + _REACH
     if (least := threshold(high)) > target:

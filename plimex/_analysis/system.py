@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._errors import InputError
+from .._errors import InputError, PlimexError
+from .._flows.decay import Decay
 from .._lift.lift import Lift
 from .._plan import Plan
 
@@ -11,7 +12,7 @@ DENSE_ROWS = 2000
 
 
 def block_system(plan: Plan) -> tuple[sp.csr_array, np.ndarray]:
-    """H and F of the flow u' = F − H u, after the plan's scaling, with the earliest step first.
+    """H and F of the flow u' = F − H u, after the scaling of the paper's plan, with the earliest step first.
 
     With method="direct" they are those of the differential equation itself.
 
@@ -21,7 +22,7 @@ def block_system(plan: Plan) -> tuple[sp.csr_array, np.ndarray]:
     >>> H.toarray().tolist(), F.tolist()
     ([[2.0, 0.0], [-1.0, 2.0]], [3.0, 0.0])
     """
-    system = lift_of(plan).system
+    system = decay_of(plan).system
     return system.H.copy(), system.F.copy()
 
 
@@ -29,6 +30,20 @@ def lift_of(plan: object) -> Lift:
     if not isinstance(plan, Plan):
         raise InputError(f"plan is a {type(plan).__name__}; pass the result of plimex.schrodingerize, or sol.plan.")
     return plan._lift
+
+
+def paper_lift(plan: Plan) -> Lift:
+    """The paper's plan for the same problem and steps, which its estimates are about, or else the plan itself."""
+    lift = lift_of(plan)
+    try:
+        return plan._paper._lift
+    except PlimexError:
+        return lift
+
+
+def decay_of(plan: Plan) -> Decay:
+    decay = paper_lift(plan).decay
+    return decay if isinstance(decay, Decay) else Decay(decay.system)
 
 
 def densified(H: sp.csr_array, what: str, remedy: str) -> np.ndarray:

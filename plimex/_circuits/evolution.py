@@ -8,14 +8,12 @@ import scipy.sparse as sp
 from .._lift.generator import Generator
 from .._lift.lift import Lift
 from .._options import Trotter
-from . import sine
-from .gates import Gate
-from .parts import Chain, Exact, Gates, Part, register
+from .parts import Exact, Part
 from .pauli import PauliProduct
 from .pieces import Piece, gathered, pieces_of
 from .product import Schedule, Structured, sweeps
 from .qsp import Signal
-from .steps import StepRule
+from .steps import StepRule, step_rule
 
 # Shares of tol, beside those of the flow, the grid and the product formula.
 _ENTRY_SHARE = 0.1  # for terms too small to be worth a gate
@@ -25,7 +23,7 @@ _QSP_LOSS = 0.02  # signal processing needs a polynomial strictly below 1
 
 @dataclass(frozen=True)
 class Evolution:
-    """`name` is one of the four evolutions. The gates in `frame` lead to the basis of `pieces`."""
+    """`name` is one of the four evolutions."""
 
     name: str
     generator: Generator
@@ -33,7 +31,6 @@ class Evolution:
     pieces: Sequence[Piece] = ()
     order: int = 0
     schedule: Schedule = ()
-    frame: Sequence[Gate] = ()
     accuracy: float = 0.0
     loss: float = 0.0
 
@@ -55,11 +52,7 @@ class Evolution:
         if self.name == "qsp":
             return Signal(self.generator, self.pieces, self.time, self.accuracy, self.loss)
         kind = Structured if self.name == "structured" else PauliProduct
-        product = kind(self.generator, self.pieces, self.order, self.schedule)
-        if not self.frame:
-            return product
-        into = Gates("Sine", register(0, self.generator.system_qubits), [(self.frame, 1)])
-        return Chain("Evolve", [into, product, into.inverse()])
+        return kind(self.generator, self.pieces, self.order, self.schedule)
 
     def for_modes(self, offset: float, weights: tuple[float, ...] = ()) -> "Evolution":
         """The same steps for other modes μ."""
@@ -69,7 +62,7 @@ class Evolution:
         """The evolution where one more qubit, just above the system register, is 1."""
         generator = self.generator
         A = sp.csr_array(sp.block_diag([sp.csr_array(generator.A.shape), generator.A]))
-        wider = replace(generator, A=A, low=min(generator.low, 0.0))
+        wider = replace(generator, source=A, low=min(generator.low, 0.0))
         return replace(self, generator=wider, pieces=[piece.under_control() for piece in self.pieces])
 
 
@@ -81,18 +74,15 @@ def design(lift: Lift, choice: str | Trotter) -> Evolution:
         loss = _QSP_LOSS * lift.tol
         accuracy = max(_QSP_SHARE * lift.tol / lift.sensitivity, 1e-15)
         return Evolution("qsp", lift.generator, lift.flow.time, _pieces(lift), accuracy=accuracy, loss=loss)
-    frame: Sequence[Gate] = ()
     if choice.gates == "pauli":
         pieces = [piece for group in gathered(pieces_of(lift.generator)) for piece in group]
     else:
-        if flow := sine.diagonalised(lift):
-            lift, frame = replace(lift, flow=flow), sine.transform_gates(lift)
         pieces = _pieces(lift) if choice.steps is None else pieces_of(lift.generator)
     if choice.steps is None:
-        order, schedule = _cheapest(StepRule(lift, pieces), choice.order)
+        order, schedule = _cheapest(step_rule(lift, pieces), choice.order)
     else:
         order, schedule = choice.order or 2, ((lift.flow.time / choice.steps, choice.steps),)
-    return Evolution(choice.gates, lift.generator, lift.flow.time, pieces, order, schedule, frame)
+    return Evolution(choice.gates, lift.generator, lift.flow.time, pieces, order, schedule)
 
 
 def _cheapest(rule: StepRule, order: int | None) -> tuple[int, Schedule]:
@@ -104,6 +94,6 @@ def _cheapest(rule: StepRule, order: int | None) -> tuple[int, Schedule]:
 def _pieces(lift: Lift) -> list[Piece]:
     """The pieces, with room to drop terms. The source's coupling keeps all, as the large anchor multiplies it."""
     pieces = pieces_of(lift.generator)
-    memory = min(lift.flow.time, lift.system.steps / lift.decay.p) if lift.decay.p > 0 else lift.flow.time
+    memory = lift.decay.memory(lift.flow.time)
     tolerance = _ENTRY_SHARE * lift.tol / memory / max(1.0, lift.decay.spread / 10)
     return [piece if piece.x & lift.block else replace(piece, tolerance=tolerance) for piece in pieces]

@@ -82,9 +82,9 @@ def pieces_of(generator: Generator) -> list[Piece]:
 
     With H1 and H2 apart, the errors of a product formula cancel between the time levels. Interleaved,
     they add up over all levels. The two halves of the source's coupling meet in the middle, which
-    keeps the flag-1 block at rest.
+    keeps the anchor at rest.
     """
-    pieces, flag = cut(generator.H1, modal=True) + cut(generator.H2), generator.A.shape[0] // 2
+    pieces, flag = cut(generator.H1, modal=True) + cut(generator.H2), generator.coupling_mask
     return sorted(pieces, key=lambda p: (not p.modal, (p.x == flag) == p.modal, p.pivot, p.x))
 
 

@@ -31,6 +31,8 @@ def filtered(lift: Lift, circuit: Part, final: bool, damping: float = 1.0) -> tu
     """
     matrix = physical_map(lift, final)
     scales = matrix.diagonal()
+    if lift.system.basis is not None:
+        raise InputError("The qubits hold y in the spectral basis; use precondition='diagonal', or plan.measure.")
     if np.count_nonzero(scales) < matrix.count_nonzero() or (np.iscomplexobj(scales) and scales.imag.any()):
         raise InputError(
             "precondition='dense' changes the basis, so the qubits do not hold y; use precondition='diagonal', "
@@ -38,9 +40,9 @@ def filtered(lift: Lift, circuit: Part, final: bool, damping: float = 1.0) -> tu
         )
     qubit, where = max(circuit.bits) + 1, np.flatnonzero(scales)
     turns = np.arcsin(damping * scales.real[where] / np.abs(scales).max())
-    terms = expand(where, turns, range(lift.system_qubits - 1))
+    terms = expand(where, turns, range(lift.block.bit_length() - 1))
     sequence = [Gate("RY", math.pi, qubit)] + [Gate("RY", -2 * turn, qubit, m, b) for m, b, turn in terms.items()]
-    return then(circuit, "Weigh", sequence), slice_mask(lift, circuit) | lift.block | 1 << qubit
+    return then(circuit, "Weigh", sequence), slice_mask(lift, circuit) | lift.flag_mask | 1 << qubit
 
 
 def size_of(lift: Lift, final: bool, probability: float) -> float:

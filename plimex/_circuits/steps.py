@@ -2,13 +2,14 @@
 
 Read-out evaluates the product at μ = −i, where it is a splitting of the flow z' = −A z. So the error
 of the answer is that of this splitting, which is far below any commutator bound on the unitary. The
-rule measures the defect of one step on three probes (the slowest mode of H, a random vector and the
-source), and magnifies each by the time for which the flow remembers it.
+rule measures the defect of one step on a few probes, and magnifies each as the flow would.
 """
 
 import math
 import warnings
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +17,9 @@ from scipy.ndimage import uniform_filter1d
 
 from .. import _checks
 from .._flows import spectra
+from .._flows.decay import Decay
 from .._lift.lift import Lift
+from .._schemes.system import largest
 from .pieces import Piece
 from .product import Schedule, factors
 
@@ -25,6 +28,7 @@ PRODUCT_SHARE = 0.45  # of tol
 _MAX_TURN = 4.0  # radians in one step, for the fastest mode; near 2π the steps resonate with it
 _RAMP_CUTOFF = 30.0  # a kinked profile goes on, but with too little weight to matter
 _MAX_GRADING = 256
+_ROUNDS_PER_CONDITION = 6.0  # times ‖H‖/γ, in which the response to a defect is found to a few percent
 _DENSE = 300  # unknowns up to which LAPACK finds the slowest mode
 _LARGE = 50_000  # unknowns from which one trial step must do
 
@@ -45,66 +49,125 @@ def split_step(pieces: Sequence[Piece], order: int, dt: float, z: np.ndarray) ->
     return z
 
 
-class StepRule:
+def step_rule(lift: Lift, pieces: Sequence[Piece]) -> "StepRule":
+    return (_Oscillating if lift.flow.damping else _Decaying)(lift, pieces)
+
+
+class StepRule(ABC):
     """The steps that keep a product over `pieces` within its share of the lift's `tol`."""
 
     def __init__(self, lift: Lift, pieces: Sequence[Piece]) -> None:
         self.lift, self.pieces = lift, pieces
+        self.rate, self.large = lift.flow.high + lift.flow.spin, len(lift.index) > _LARGE
+
+    def schedule(self, order: int) -> Schedule:
+        flow, cutoff = self.lift.flow, self.lift.grid.profile.cutoff
+        if not any(piece.x for piece in self.pieces):
+            return ((flow.time, 1),)
+        longest = _MAX_TURN / max(min(cutoff, _RAMP_CUTOFF) * flow.high, 2 * self.rate)
+        return self._spread(order, self._step(order, longest, self._error))
+
+    def _spread(self, order: int, dt: float) -> Schedule:
+        return _equal(self.lift.flow.time, dt)
+
+    def _step(self, order: int, longest: float, error: Callable[[int, float], float]) -> float:
+        """A step of at most `longest` whose estimated `error` is just within the share."""
+        share = PRODUCT_SHARE * self.lift.tol
+        longest = min(longest, self.lift.flow.time)
+        dt = min(longest, 1 / self.rate) if error == self._error else longest
+        for _ in range(1 if self.large else 5):
+            ratio = (share / max(error(order, dt), 1e-300)) ** (1 / order)
+            if 1 <= ratio < 1.03 or (ratio >= 1 and dt == longest):
+                break
+            dt = min(longest, 0.99 * ratio * dt)
+        return dt
+
+    def _defects(self, order: int, dt: float, probes: np.ndarray) -> np.ndarray:
+        """What one step adds to each row of `probes`, for a unit of time."""
+        exact = _taylor(self.lift.generator.A, dt, math.ceil(dt * self.rate / 2), probes)
+        return (split_step(self.pieces, order, dt, probes) - exact) / dt
+
+    @abstractmethod
+    def _error(self, order: int, dt: float) -> float:
+        """An estimate, in the measure of `tol`."""
+
+
+class _Oscillating(StepRule):
+    """The damped flow. Its probes are steady states, which a defect moves by H⁻¹ times itself.
+
+    They stand for the solution's shape: constant in time from the data, the slowest mode of H, and random.
+    """
+
+    def __init__(self, lift: Lift, pieces: Sequence[Piece]) -> None:
+        super().__init__(lift, pieces)
+        flow, system, rng = lift.flow, lift.system, np.random.default_rng(0)
+        self.H = flow.H.tocsr()
+        data = (system.to_physical @ system.F).reshape(len(system.level), -1)
+        steady = system.from_physical @ np.tile(data[np.abs(data).sum(axis=1).argmax()], len(data))
+        shapes = [steady, _slowest(lift, rng), system.from_physical @ rng.standard_normal(len(steady))]
+        self.shapes = [shape / spectra.norm(shape) for shape in shapes if shape.any()]
+        driven = flow.coupling != 0
+        anchors = [np.where(driven, self.H @ w, 0) / np.where(driven, flow.coupling, 1) for w in self.shapes]
+        if flow.embedding != "state":  # the anchor is then the same for every solution
+            anchors = [flow.anchor * spectra.norm(self.H @ w) / (spectra.norm(system.F) or 1.0) for w in self.shapes]
+        pairs = zip(self.shapes, anchors, strict=True)
+        self.probes = np.array([np.concatenate([lift.pad(w), lift.pad(a), np.zeros(2 * lift.block)]) for w, a in pairs])
+
+    def _error(self, order: int, dt: float) -> float:
+        lift, flow, errors = self.lift, self.lift.flow, []
+        defects = self._defects(order, dt, self.probes).reshape(len(self.probes), 4, -1)[:, :, lift.index]
+        for shape, (of_u, of_anchor, of_v, _) in zip(self.shapes, defects, strict=True):
+            # The anchor keeps its defects for good, and v must balance those of u.
+            push = of_v + flow.time * flow.coupling * of_anchor + flow.damping * self._response(self.H.conj().T, of_u)
+            shift, size = (largest(lift.system.history(u)[1:]) for u in (self._response(self.H, push), shape))
+            errors.append(shift / size if size else 0.0)
+        return max(errors)
+
+    def _response(self, H: sp.sparray, defect: np.ndarray) -> np.ndarray:
+        """About H⁻¹ times a probe's defect."""
+        rounds = math.ceil(_ROUNDS_PER_CONDITION * self.lift.flow.spin / self.lift.flow.damping) + 1
+        return sp.linalg.lsqr(H, defect, atol=0, btol=1e-3, conlim=0, iter_lim=rounds)[0]
+
+
+class _Decaying(StepRule):
+    """The flows of first order. The probes are the slowest mode of H, a random vector and the source."""
+
+    def __init__(self, lift: Lift, pieces: Sequence[Piece]) -> None:
+        super().__init__(lift, pieces)
         flow, rng = lift.flow, np.random.default_rng(0)
-        self.rate = flow.high + flow.spin
-        self.large = len(lift.index) > _LARGE
+        assert isinstance(lift.decay, Decay)
         slow, rough = _slowest(lift, rng), rng.standard_normal(len(lift.index))
         # How long the flow remembers a smooth defect, and any other.
         self.memory = 1 / max(spectra.norm(flow.H @ slow), 1 / flow.time)
         self.reach = 1 / max(lift.decay.p, 1 / flow.time)
-        if lift.direct:  # an oscillation averages out the defects that do not commute with it
+        if not lift.decay.steady:  # an oscillation averages out the defects that do not commute with it
             self.memory = self.reach
         source, zero = spectra.norm(flow.coupling * flow.anchor), np.zeros_like(rough)
         anchor = flow.anchor / (source * self.reach) if source else zero
         halves = [(slow, zero), (rough / spectra.norm(rough), zero), (zero, anchor)]
         self.probes = np.array([np.concatenate([lift.pad(u), lift.pad(v)]) for u, v in halves])
 
-    def schedule(self, order: int) -> Schedule:
-        time = self.lift.flow.time
-        if not any(piece.x for piece in self.pieces):
-            return ((time, 1),)
-        flow, cutoff = self.lift.flow, self.lift.grid.profile.cutoff
-        longest = _MAX_TURN / max(min(cutoff, _RAMP_CUTOFF) * flow.high, 2 * self.rate)
-        fine = self._step(order, longest, slow_only=False)
-        return self._graded(order, fine) or _equal(time, fine)
-
-    def _graded(self, order: int, fine: float) -> Schedule | None:
+    def _spread(self, order: int, fine: float) -> Schedule:
         """Steps that shrink towards the end, for a stiff diagonal: a fast mode remembers only the last moments."""
         lift, H = self.lift, self.lift.flow.H
         diagonal = np.abs(H.diagonal())
         beside = spectra.norm_bound(H - sp.diags_array(H.diagonal(), format="csr"))
         limit = fine * self.rate / max(2 * diagonal.min() + beside, self.rate / _MAX_GRADING)
-        if lift.direct or order != 2 or limit < 2 * fine or np.iscomplexobj(H.data):
-            return None
-        coarse, count = self._step(order, limit, slow_only=True), math.ceil(2 / (fine * self.rate)) + 1
+        if not lift.decay.steady or order != 2 or limit < 2 * fine or np.iscomplexobj(H.data):
+            return _equal(lift.flow.time, fine)
+        coarse, count = (
+            self._step(order, limit, partial(self._error, slow_only=True)),
+            math.ceil(2 / (fine * self.rate)) + 1,
+        )
         stages, left, dt = [], lift.flow.time, fine
         while dt < coarse and left > 2 * count * dt:
             stages.append((dt, count))
             left, dt = left - count * dt, 2 * dt
         return (*_equal(left, max(min(dt, coarse), fine)), *reversed(stages))
 
-    def _step(self, order: int, longest: float, slow_only: bool) -> float:
-        """A step of at most `longest` whose estimated error is just within the share."""
-        share = PRODUCT_SHARE * self.lift.tol
-        longest = min(longest, self.lift.flow.time)
-        dt = longest if slow_only else min(longest, 1 / self.rate)
-        for _ in range(1 if self.large else 5):
-            ratio = (share / max(self._error(order, dt, slow_only), 1e-300)) ** (1 / order)
-            if 1 <= ratio < 1.03 or (ratio >= 1 and dt == longest):
-                break
-            dt = min(longest, 0.99 * ratio * dt)
-        return dt
-
-    def _error(self, order: int, dt: float, slow_only: bool) -> float:
+    def _error(self, order: int, dt: float, slow_only: bool = False) -> float:
         lift, slots = self.lift, len(self.lift.system.level)
-        probes = self.probes[:1] if slow_only else self.probes
-        exact = _taylor(lift.generator.A, dt, math.ceil(dt * self.rate / 2), probes)
-        both = (split_step(self.pieces, order, dt, probes) - exact) / dt
+        both = self._defects(order, dt, self.probes[:1] if slow_only else self.probes)
         # A defect of the anchor stays for good, and acts on the unknowns as a source.
         drift = lift.flow.time * lift.flow.coupling * both[:, lift.block + lift.index]
         defects = both[:, lift.index]
@@ -134,7 +197,7 @@ def _taylor(A: sp.csr_array, dt: float, parts: int, z: np.ndarray) -> np.ndarray
 
 def _slowest(lift: Lift, rng: np.random.Generator) -> np.ndarray:
     """A unit vector that H shrinks about as much as any."""
-    H, system = lift.flow.H, lift.system
+    H, system = lift.flow.H.tocsr(), lift.system
     if H.shape[0] <= _DENSE:
         return np.linalg.svd(H.toarray())[2][-1].conj()
     guess = system.from_physical @ np.tile(1 + 0.1 * rng.standard_normal(len(system.y0)), len(system.level))

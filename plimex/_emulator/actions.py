@@ -89,7 +89,7 @@ def _fourier(part: Fourier, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
 @act.register
 def _exact(part: Exact, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
     def evolve(columns: np.ndarray) -> np.ndarray:
-        shape = (-1, part.generator.A.shape[0])
+        shape = (-1, 2**part.generator.system_qubits)
         evolved = [propagate(part.generator, part.time, column.reshape(shape)).ravel() for column in columns.T]
         return evolved[0] if len(evolved) == 1 else np.transpose(evolved)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from .._errors import InputError, PlimexError
 from .._flows import spectra
 from .._lift.generator import Generator
 from .._memory import require
+from . import oscillators
 from .pattern import Pattern, arrange
 from .series import LANES, Diverged, Series, angle, degree
 from .threads import default_threads, share
@@ -33,6 +35,10 @@ class Run(NamedTuple):
 
 def propagate(generator: Generator, time: float, state: np.ndarray, accuracy: float = ACCURACY) -> np.ndarray:
     """Row k is exp(−i(μ_k H1 + H2) time) state[k], within `accuracy` of the row's norm, and rounding."""
+    if (source := generator.damped) and abs(time) * generator.spin <= _MAX_ANGLE and np.isfinite(state).all():
+        with suppress(Diverged):
+            if (evolved := oscillators.propagate(source, generator.mu, time, state, accuracy)) is not None:
+                return evolved
     return run(generator, time, state, accuracy).state
 
 
@@ -77,6 +83,8 @@ def work(generator: Generator, time: float, cutoff: float = math.inf, real: bool
         left, right = 0.0, max(right, -left)
     if most > least:
         modes = 1 + (modes - 1) * (right - left) / (most - least)
+    if (source := generator.damped) and source.flow.embedding == "state":
+        return oscillators.work(source, time, modes)
     sample = left + (right - left) * (np.arange(64) + 0.5) / 64
     entries = (abs(generator.A) + abs(generator.A.T)).nnz
     return 8 * entries * modes * float(degree(angle(generator, sample, time), ACCURACY).mean())

@@ -18,7 +18,7 @@ from .text import FilePath, refusal, regular_file
 FORMAT = 1
 
 _PACKAGES = ("pennylane", "pennylane-lightning", "numpy", "scipy", "numba")
-_NUMBERS = ("error_bound", "success_probability")
+_NUMBERS = ("error_bound", "success_probability", "time_error")
 
 
 def versions() -> dict[str, str]:
@@ -40,7 +40,7 @@ def write(path: FilePath, parts: Mapping[str, Any]) -> None:
 
 
 def read(path: FilePath) -> dict[str, Any]:
-    """t, y, stderr, error_bound, success_probability, fields, settings, versions and counts."""
+    """t, y, stderr, error_bound, success_probability, time_error, fields, settings, versions and counts."""
     regular_file(path)
     try:
         with zipfile.ZipFile(path) as packed:

@@ -1,17 +1,29 @@
-"""How fast the Richardson flow u' = F − H u forgets its start, and what a residual says of an error."""
+"""The paper's Richardson flow u' = F − H u: how fast it forgets its start, and what a residual says of an error."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 from scipy.special import gammaln
 
-from .._errors import InputError
+from .._errors import InputError, PlimexError
+from .._options import Options
 from .._schemes.system import System, rows_of, with_values
 from . import spectra
+from .flow import FLOW_SHARE, Dynamics, Flow, small_root, split_source
+
+_WORTH_MORE_GATES = 0.1  # F in the Hamiltonian must save a fifth of the shots
+
+
+def homogeneous(H: sp.csr_array, coupling: np.ndarray) -> sp.csr_array:
+    """A = [[H, −diag(coupling)], [0, 0]]."""
+    top = sp.hstack([H, sp.diags_array(-coupling, format="csr")], format="csr")
+    pointers = np.concatenate([top.indptr, np.full(len(coupling), top.nnz, top.indptr.dtype)])
+    return sp.csr_array((top.data, top.indices, pointers), shape=(top.shape[1],) * 2)
 
 
 def log_nilpotent_bound(p: float, q: float, levels: int, t: float) -> float:
@@ -35,14 +47,67 @@ def nilpotent_time(p: float, q: float, levels: int, log_gain: float) -> float:
     return brentq(excess, 0.0, late, rtol=1e-10) / p
 
 
-class Decay:
-    """The spectral facts about a system from which T_evol, p◇ and the error bounds follow."""
+class Decay(Dynamics):
+    """It converges if the Hermitian part of each level's own block is positive. `p` is their least eigenvalue."""
+
+    name = "richardson"
 
     def __init__(self, system: System) -> None:
-        self.system = system
+        super().__init__(system := replace(system, H=system.H.tocsr()))
         self.minima = spectra.level_minima(system)
         self.p = float(self.minima.min())
         self._gaps: dict[float, float] = {}
+
+    def design(self, tol: float, options: Options, for_shots: bool) -> Flow:
+        if not self.times(FLOW_SHARE * tol):
+            raise PlimexError(
+                f"No bound shows that the Richardson flow converges: the Hermitian part of a step's matrix P "
+                f"has the eigenvalue {self.p:.3g}, which is not positive"
+            )
+        needed, bound = self.time(FLOW_SHARE * tol, options.bound)
+        flow = self.cheapest_embedding(np.zeros(len(self.system.F)), options.t_evol or needed, options, for_shots)
+        return replace(
+            flow, bound=flow.bound if options.t_evol else f"from the {bound} bound", certified=flow.time >= needed
+        )
+
+    def cheapest_embedding(self, start: np.ndarray, time: float, options: Options, for_shots: bool) -> Flow:
+        flow = self.embed(start, time, options.embedding or "state", options.K)
+        if for_shots and options.embedding is None:
+            ones = self.embed(start, time, "ones", options.K)
+            return ones if ones.log_cost < flow.log_cost - _WORTH_MORE_GATES else flow
+        return flow
+
+    def embed(self, start: np.ndarray, time: float, embedding: str, K: float | None) -> Flow:
+        H, gap = self.system.H, self.gap()
+        embedding, data, pattern = split_source(self.system.F, start, time, embedding)
+        peak = float(np.abs(data).max())
+
+        def flow(K: float) -> Flow:
+            strength = peak / K
+            low = (gap - math.hypot(gap, strength)) / 2 if gap <= 0 else small_root(gap, strength)
+            if embedding != "state" and strength:
+                low = max(low, spectra.lowest(spectra.hermitian(homogeneous(H, data / K)), 0.01 / time))
+            high = (self.top + math.hypot(self.top, strength)) / 2
+            return Flow(H, data / K, start, K * pattern, time, embedding, K, low, high, self.spin + strength / 2)
+
+        def log_cost(log_K: float) -> float:
+            return flow(math.exp(log_K)).log_cost
+
+        if K is not None:
+            return flow(K)
+        least = 0.5 * spectra.norm(start) / spectra.norm(pattern)  # a weaker anchor is a poor reference
+        if not peak:
+            return flow(least or 1.0)
+        # With every coupling at the peak, the best K lies within a factor 2 of this; weaker ones allow less.
+        guess = math.log(peak) + math.log(time) - math.log(2 + 2 * math.sqrt(max(gap, 0.0) * time))
+        reach = 1.0 if embedding == "state" else 1 + math.log(len(data)) / 2
+        accuracy = {"xatol": 0.1 if reach > 1 else 1e-3}
+        return flow(
+            max(math.exp(minimize_scalar(log_cost, bounds=(guess - reach, guess + 2), options=accuracy).x), least)
+        )
+
+    def memory(self, time: float) -> float:
+        return min(time, self.system.steps / self.p) if self.p > 0 else time
 
     @cached_property
     def couplings(self) -> np.ndarray:
@@ -57,19 +122,6 @@ class Decay:
     def spin(self) -> float:
         """An upper bound on the norm of H's anti-Hermitian part."""
         return spectra.norm_bound(spectra.skew(self.system.H))
-
-    @cached_property
-    def outward(self) -> np.ndarray:
-        """For each level, how much an error in the unknowns can grow on the way to physical units."""
-        system = self.system
-        rows, columns = spectra.line_sums(system.readout)
-        peaks = rows.reshape(system.steps, -1).max(axis=1), np.maximum.reduceat(columns, system.starts[:-1])
-        return np.sqrt(peaks[0]) * np.sqrt(peaks[1])
-
-    @cached_property
-    def spread(self) -> float:
-        """The condition number of the change of unknowns."""
-        return float(self.outward.max() * spectra.norm_bound(self.system.from_physical))
 
     def gap(self, weight: float = 1.0) -> float:
         """A lower bound on the Hermitian part of H, once level n is weighted by `weight`^n."""
@@ -123,7 +175,6 @@ class Decay:
         return times[bound], bound
 
     def greatest_error(self, residual: np.ndarray) -> float:
-        """An upper bound on max_n ‖y_n − ref_n‖, from the residual F − H u."""
         system, levels = self.system, self.system.steps
         sizes = system.level_norms(residual)
         errors = np.full(levels, np.inf)
@@ -137,13 +188,3 @@ class Decay:
                     weights = weight ** np.arange(levels)
                     errors = np.fmin(errors, np.hypot.accumulate(sizes * weights) / weights / self.gap(weight))
         return float((self.outward * errors).max()) if self.outward.any() else 0.0
-
-    def least_error(self, residual: np.ndarray) -> float:
-        """A lower bound on the largest error of a slot in physical units, from the residual F − H u."""
-        system = self.system
-        physical = sp.csr_array(abs(system.H @ system.from_physical))
-        sums = spectra.line_sums(physical)[0]
-        ratios = np.abs(residual) / sums
-        shares = np.bincount(physical.indices, physical.data / sums[rows_of(physical)])
-        slots_seen = np.bincount(system.level).max() + (1 if system.bidiagonal else 2)
-        return float(max(ratios.max(), system.level_norms(ratios).max() / np.sqrt(shares.max() * slots_seen)))

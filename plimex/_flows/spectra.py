@@ -1,6 +1,6 @@
 """Norms and extreme eigenvalues of sparse matrices. Nothing here solves a linear system."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg as la
@@ -33,9 +33,9 @@ def line_sums(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
     return np.bincount(rows_of(matrix), size, matrix.shape[0]), np.bincount(matrix.indices, size, matrix.shape[1])
 
 
-def norm_bound(matrix: sp.csr_array) -> float:
-    """An upper bound on the 2-norm: exact for a small matrix, and √(‖·‖₁‖·‖∞) for a large one."""
-    if max(matrix.shape) <= _DENSE and matrix.nnz > matrix.shape[0]:
+def norm_bound(matrix: sp.csr_array, exact: bool = True) -> float:
+    """An upper bound on the 2-norm: √(‖·‖₁‖·‖∞), or for a small matrix the `exact` value."""
+    if exact and max(matrix.shape) <= _DENSE and matrix.nnz > matrix.shape[0]:
         return float(la.norm(matrix.toarray(), 2))
     rows, columns = line_sums(matrix)
     return float(np.sqrt(rows.max()) * np.sqrt(columns.max()))
@@ -49,42 +49,41 @@ def lowest(matrix: sp.csr_array, atol: float = 0.0) -> float:
     scale = norm_bound(matrix)
     if scale == 0:
         return 0.0
-    estimate, quiet = np.inf, 0
-    for ritz, steps in _ritz_values(matrix / scale, np.random.default_rng(0).standard_normal(size)):
-        # A Ritz value errs high, by less than it moved while the steps doubled.
-        moved = max(estimate - ritz, 0.0) if steps else 0.0
-        quiet = quiet + 1 if moved <= max(0.02 * abs(ritz), atol / scale, 1e-14) else 0
-        if quiet == 2 or steps > _MAX_LANCZOS:
-            break
-        estimate = ritz
-    return float((ritz - moved) * scale)
-
-
-def lowest_from_above(matrix: sp.csr_array) -> float:
-    """A quick upper bound on the least eigenvalue of a Hermitian matrix whose norm is near 1."""
-    return next(_ritz_values(matrix, np.ones(matrix.shape[0])))[0]
-
-
-def _ritz_values(matrix: sp.csr_array, start: np.ndarray) -> Iterator[tuple[float, int]]:
-    """Lanczos' least Ritz value and its steps, which double from 32. An exact value ends it, with 0 for the steps."""
-    vector = start.astype(matrix.dtype) / norm(start)
-    previous, beta = np.zeros_like(vector), 0.0
-    alphas: list[float] = []
-    betas: list[float] = []
-    check_at = 32
+    lanczos = Lanczos((matrix / scale).dot, np.random.default_rng(0).standard_normal(size).astype(matrix.dtype))
+    estimate, quiet, steps = np.inf, 0, 32
     while True:
-        image = matrix @ vector
-        alphas.append(np.vdot(vector, image).real)
-        image -= alphas[-1] * vector + beta * previous
-        beta = np.sqrt(np.vdot(image, image).real)
-        if beta < 1e-14 or len(alphas) == check_at:
-            ritz = la.eigvalsh_tridiagonal(alphas, betas, select="i", select_range=(0, 0))[0]
-            yield float(ritz), 0 if beta < 1e-14 else check_at
-            if beta < 1e-14:
-                return
-            check_at *= 2
-        betas.append(beta)
-        previous, vector = vector, image / beta
+        exact, ritz = lanczos.run_to(steps), lanczos.ritz(0)
+        # A Ritz value errs high, by less than it moved while the steps doubled.
+        moved = 0.0 if exact else max(estimate - ritz, 0.0)
+        quiet = quiet + 1 if moved <= max(0.02 * abs(ritz), atol / scale, 1e-14) else 0
+        if exact or quiet == 2 or steps > _MAX_LANCZOS:
+            return float((ritz - moved) * scale)
+        estimate, steps = ritz, 2 * steps
+
+
+class Lanczos:
+    """Lanczos' iteration on a Hermitian matrix whose norm is near 1, given by its `product` with a vector."""
+
+    def __init__(self, product: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> None:
+        self._product, self._vector, self._previous = product, start / norm(start), np.zeros_like(start)
+        self._alphas: list[float] = []
+        self._betas = [0.0]
+
+    def run_to(self, steps: int) -> bool:
+        """Whether the Ritz values have become exact."""
+        while len(self._alphas) < steps:
+            image = self._product(self._vector)
+            self._alphas.append(np.vdot(self._vector, image).real)
+            image -= self._alphas[-1] * self._vector + self._betas[-1] * self._previous
+            self._betas.append(np.sqrt(np.vdot(image, image).real))
+            if self._betas[-1] < 1e-14:
+                return True
+            self._previous, self._vector = self._vector, image / self._betas[-1]
+        return False
+
+    def ritz(self, place: int) -> float:
+        place %= len(self._alphas)
+        return float(la.eigvalsh_tridiagonal(self._alphas, self._betas[1:-1], "i", (place, place))[0])
 
 
 def level_part(system: System, distance: int) -> sp.csr_array:

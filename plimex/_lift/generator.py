@@ -6,7 +6,48 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._flows import spectra
+from .._flows import damped, decay, spectra
+from .._flows.flow import Flow
+from .._schemes.system import rows_of
+
+
+@dataclass(frozen=True, eq=False)
+class Padded:
+    """A flow on qubits, whose matrix is made only when asked for.
+
+    `index` gives each unknown's place in a block, and `bits` the qubits of each of the block's registers.
+    """
+
+    flow: Flow
+    index: np.ndarray
+    bits: tuple[int, ...]
+
+    @property
+    def block(self) -> int:
+        return 2 ** sum(self.bits)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return (self.block << self.flow.flags,) * 2
+
+    def pad(self, vector: np.ndarray) -> np.ndarray:
+        """A vector of the system as one block, with zeros in the padding."""
+        block = np.zeros(self.block, vector.dtype)
+        block[self.index] = vector
+        return block
+
+    def tocsr(self) -> sp.csr_array:
+        return self._matrix
+
+    @cached_property
+    def _matrix(self) -> sp.csr_array:
+        flow, index, H = self.flow, self.index, self.flow.H.tocsr()
+        diagonal = self.pad(H.diagonal())
+        padding = fill_padding(diagonal, self.pad(np.ones(len(index), bool)), self.bits) - diagonal
+        H = sp.csr_array((H.data, (index[rows_of(H)], index[H.indices])), shape=(self.block,) * 2)
+        H = H + sp.diags_array(padding, format="csr")
+        coupling = np.full(self.block, 1 / flow.K) if flow.embedding == "state" else self.pad(flow.coupling)
+        return damped.homogeneous(H, coupling, flow.damping) if flow.damping else decay.homogeneous(H, coupling)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +58,7 @@ class Generator:
     [`low`, `high`], and ‖H2‖ ≤ `spin`. Qubits are numbered from 0: the mode qubits come first.
     """
 
-    A: sp.csr_array
+    source: sp.csr_array | Padded
     low: float
     high: float
     spin: float
@@ -25,8 +66,22 @@ class Generator:
     offset: float = 0.0
 
     @property
+    def A(self) -> sp.csr_array:
+        return self.source.tocsr()
+
+    @property
+    def damped(self) -> Padded | None:
+        """The source, if it is a damped flow."""
+        return self.source if isinstance(self.source, Padded) and self.source.flow.damping else None
+
+    @property
+    def coupling_mask(self) -> int:
+        """The bits in which the anchor differs from the block that it drives."""
+        return self.source.shape[0] // 4 * 3 if self.damped else self.source.shape[0] // 2
+
+    @property
     def system_qubits(self) -> int:
-        return self.A.shape[0].bit_length() - 1
+        return self.source.shape[0].bit_length() - 1
 
     @property
     def qubits(self) -> int:
@@ -48,7 +103,7 @@ class Generator:
         return spectra.skew(self.A)
 
 
-def fill_padding(values: np.ndarray, used: np.ndarray, bits: list[int]) -> np.ndarray:
+def fill_padding(values: np.ndarray, used: np.ndarray, bits: tuple[int, ...]) -> np.ndarray:
     """Continue a diagonal into the padding, axis by axis, so that it costs few gates.
 
     No amplitude ever reaches the padding, so its values are free. `bits` gives each axis's qubits.

@@ -5,18 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._flows import spectra
-from .._flows.decay import Decay
-from .._flows.flow import Flow, homogeneous
-from .._precondition.diagonal import Scaling
+from .._flows.flow import ROUNDING, Dynamics, Flow
+from .._precondition.candidate import Candidate
 from .._problems.base import Layout, qubits_for
-from .._schemes.system import System, rows_of
-from .generator import Generator, fill_padding
+from .._schemes.system import System
+from .generator import Generator, Padded
 from .grid import Grid
-
-ROUNDING = 4e-16
 
 
 @dataclass(frozen=True)
@@ -24,20 +20,27 @@ class Lift:
     """The qubits are, in order: p, flag, time, and the problem's own registers.
 
     `floor` is a lower bound on max_n ‖y_n‖, in which a scheme's stages count too. `certified` is False
-    where the user's options, or a missing bound, leave the accuracy open. `scaling` is None after dense
-    preconditioning.
+    where the user's options, or a missing bound, leave the accuracy open. `work` lists the classical work
+    that went into the plan.
     """
 
-    decay: Decay
+    decay: Dynamics
     flow: Flow
     grid: Grid
     layout: Layout
     tol: float
     floor: float
-    direct: bool
-    bound: str
-    scaling: Scaling | None
+    preconditioner: Candidate
     certified: bool
+    work: tuple[str, ...] = ()
+
+    @property
+    def classical_work(self) -> str:
+        return "; ".join(filter(None, self.work))
+
+    @property
+    def direct(self) -> bool:
+        return self.decay.name == "direct"
 
     @property
     def system(self) -> System:
@@ -52,7 +55,7 @@ class Lift:
     def registers(self) -> dict[str, int]:
         """The number of qubits in each register."""
         time = qubits_for(len(self.system.level))
-        return {"p": self.grid.qubits, "flag": 1, "time": time, **dict(self.layout.registers)}
+        return {"p": self.grid.qubits, "flag": self.flow.flags, "time": time, **dict(self.layout.registers)}
 
     @property
     def qubits(self) -> int:
@@ -60,12 +63,22 @@ class Lift:
 
     @property
     def block(self) -> int:
-        """The number of amplitudes for one p and one value of the flag."""
-        return 2 ** (self.system_qubits - 1)
+        """The number of amplitudes for one p and one value of the flag: u is 0, the anchor 1 and v 2."""
+        return 2**self.sign_qubit
+
+    @property
+    def sign_qubit(self) -> int:
+        """The flag that tells u from the anchor."""
+        return self.system_qubits - self.flow.flags
+
+    @property
+    def flag_mask(self) -> int:
+        """The bits that are 0 in the block u."""
+        return 2**self.system_qubits - self.block
 
     @property
     def system_qubits(self) -> int:
-        """The flag, which is the highest of them, and all qubits after it."""
+        """The flag qubits, which are the highest of them, and all after them."""
         return self.qubits - self.grid.qubits
 
     @property
@@ -92,10 +105,8 @@ class Lift:
 
     @property
     def least_size(self) -> float:
-        """The norm that read-out must resolve: a lower bound on ‖u‖, or with no steps the size of the data."""
-        if self.direct or self.empty:
-            return self.floor / float(self.decay.outward.max())
-        return spectra.norm(self.system.F) / spectra.norm_bound(self.system.H)
+        """The norm of u that read-out must resolve."""
+        return self.floor / float(self.decay.outward.max()) if self.empty else self.decay.least_size
 
     @property
     def signature(self) -> list[float]:
@@ -109,27 +120,19 @@ class Lift:
     @cached_property
     def initial(self) -> np.ndarray:
         """z(0) on the system register, normalised."""
-        return np.concatenate([self.pad(self.flow.start), self.pad(self.flow.anchor)]) / self.flow.norm
+        blocks = [self.pad(self.flow.start), self.pad(self.flow.anchor)]
+        return np.pad(np.concatenate(blocks), (0, 2**self.system_qubits - 2 * self.block)) / self.flow.norm
+
+    @cached_property
+    def _padded(self) -> Padded:
+        return Padded(self.flow, self.index, tuple(self.registers.values())[2:])
 
     @cached_property
     def generator(self) -> Generator:
-        flow, index = self.flow, self.index
-        diagonal = flow.H.diagonal()
-        padding = self.continued(self.pad(diagonal)) - self.pad(diagonal)
-        entries = (flow.H.data, (index[rows_of(flow.H)], index[flow.H.indices]))
-        H = sp.csr_array(entries, shape=(self.block,) * 2) + sp.diags_array(padding, format="csr")
-        coupling = np.full(self.block, 1 / flow.K) if flow.embedding == "state" else self.pad(flow.coupling)
-        return Generator(homogeneous(H, coupling), flow.low, flow.high, flow.spin, self.grid.mode_weights)
+        return Generator(self._padded, self.flow.low, self.flow.high, self.flow.spin, self.grid.mode_weights)
 
     def pad(self, vector: np.ndarray) -> np.ndarray:
-        """A vector of the system as one block, with zeros in the padding."""
-        block = np.zeros(self.block, vector.dtype)
-        block[self.index] = vector
-        return block
-
-    def continued(self, block: np.ndarray) -> np.ndarray:
-        """`block` with its padding filled from the neighbouring entries."""
-        return fill_padding(block, self.pad(np.ones(len(self.index), bool)), list(self.registers.values())[2:])
+        return self._padded.pad(vector)
 
     @property
     def real(self) -> bool:
@@ -141,6 +144,6 @@ class Lift:
         return float((share * size / self.flow.norm) ** 2)
 
 
-def sensitivity(decay: Decay, flow: Flow, floor: float, start: float) -> float:
+def sensitivity(decay: Dynamics, flow: Flow, floor: float, start: float) -> float:
     """How much an L² error in the wave can grow, in the measure of `tol`, on a slice from `start`."""
     return math.sqrt(2) * math.exp(start) * float(decay.outward.max()) * (flow.norm / floor)

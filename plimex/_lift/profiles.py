@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-AVERAGING = 8.0  # by how much a sum over the slice damps a ripple at the cutoff
+from .._flows.flow import AVERAGING
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class Profile:
         return self.norm(self.cutoff) + (math.exp(-self.width) if self.name == "kinked" else 0.0)
 
 
-def designs(name: str, accuracy: float, for_shots: bool, large: bool) -> list[Profile]:
-    """Profiles that recovery finds within `accuracy` of e^−p, the one with the fewest repetitions first."""
+def designs(name: str, accuracy: float, widths: tuple[float, ...]) -> list[Profile]:
+    """Profiles that recovery finds within `accuracy` of e^−p. The smooth one comes in all `widths`."""
     if name == "kinked":
         # The ripple of a truncated kink falls as 1/(μ² · distance), so the slice keeps its distance.
         accuracy = min(accuracy, 0.01)
@@ -63,7 +63,4 @@ def designs(name: str, accuracy: float, for_shots: bool, large: bool) -> list[Pr
     def excess(cutoff: float, width: float) -> float:
         return math.log(2 * Profile(name, width, cutoff, 0.05).norm(beyond=cutoff)) + digits
 
-    # Depth goes as 1/width and ‖ψ‖ about as e^(width/2). Amplified repetitions go as ‖ψ‖, shots as ‖ψ‖².
-    # Emulation goes as 1/width², which counts once the system is large.
-    widths = (1.5,) if for_shots else (2.5, 3.0, 3.5, 5.0) if large else (2.5, 3.0, 3.5)
     return [Profile(name, w, brentq(excess, 0.5, 4 * (digits + 5) / w, (w,), rtol=1e-4), 0.05) for w in widths]

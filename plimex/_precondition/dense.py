@@ -11,6 +11,8 @@ from .. import _memory
 from .._errors import InputError
 from .._schemes.system import System
 
+_AFFORDABLE = 4e6  # unknowns² × steps, up to which "auto" may resort to it: 500 unknowns at 16 steps, in seconds
+
 
 class _Step(NamedTuple):
     """The result of a step is `last` @ y_{n−1} + `older` @ y_{n−2} + `source`."""
@@ -20,6 +22,10 @@ class _Step(NamedTuple):
     source: np.ndarray
     response: np.ndarray  # of the result to a change in each equation
     terms: np.ndarray  # terms @ (|y|, 1) is the size of each equation's terms
+
+
+def affordable(system: System) -> bool:
+    return len(system.y0) ** 2 * system.steps <= _AFFORDABLE
 
 
 def contractive_form(system: System) -> System:
@@ -32,7 +38,7 @@ def contractive_form(system: System) -> System:
     size, steps = len(system.y0), system.steps
     width = int(np.diff(system.starts).max())
     needed = steps * size * (1600 * size + 32 * width) + 96 * width**2
-    _memory.require(needed, f"precondition='dense' with {size} unknowns", "use precondition='diagonal'")
+    _memory.require(needed, f"precondition='dense' with {size} unknowns", "use precondition='auto'")
     maps = [_one_step(system, n) for n in range(steps)]
     memory = 2 if any(step.older.any() for step in maps) else 1
     zero, one = np.zeros((size, size)), np.eye(size)
@@ -55,7 +61,8 @@ def contractive_form(system: System) -> System:
     total = steps * memory * size
     below = block_diagonal([bases[n] @ G[n] @ inverses[n - 1] for n in range(steps)])
     H = sp.eye_array(total) - below @ sp.eye_array(total, k=-memory * size)
-    rounding = [np.abs(basis[:, -size:] @ step.response) @ step.terms for basis, step in zip(bases, maps, strict=True)]
+    responses = [basis[:, -size:] @ step.response for basis, step in zip(bases, maps, strict=True)]
+    rounding = [np.abs(response) @ step.terms for response, step in zip(responses, maps, strict=True)]
     return replace(
         system,
         H=sp.csr_array(H),
@@ -63,16 +70,21 @@ def contractive_form(system: System) -> System:
         level=np.repeat(np.arange(steps), memory),
         to_physical=block_diagonal(inverses),
         from_physical=block_diagonal(bases),
+        to_rows=block_diagonal(responses),
         rounding=np.vstack(rounding),
+        results_only=True,
+        reach=1,
     )
 
 
 def lyapunov_form(system: System) -> System:
     """y' = F − H y in a basis where it grows no faster than its eigenvalues and 1/t_end allow."""
     size = len(system.y0)
-    _memory.require(200 * size**2, f"precondition='dense' with {size} unknowns", "use precondition='diagonal'")
+    _memory.require(
+        200 * size**2, f"precondition='dense' with {size} unknowns", "use method='imex' and precondition='auto'"
+    )
     H = system.H.toarray()
-    shifted = H + (0.5 / system.t[-1] - min(0.0, la.eigvals(H).real.min())) * np.eye(size)
+    shifted = H + (0.5 / system.span - min(0.0, la.eigvals(H).real.min())) * np.eye(size)
     energy = la.solve_continuous_lyapunov(shifted.conj().T, np.eye(size))
     values, vectors = la.eigh((energy + energy.conj().T) / 2)
     roots = np.sqrt(values.clip(1e-24 * values[-1]) / values[-1])
@@ -83,6 +95,7 @@ def lyapunov_form(system: System) -> System:
         F=basis @ system.F,
         to_physical=sp.csr_array(system.to_physical @ inverse),
         from_physical=sp.csr_array(basis @ system.from_physical),
+        to_rows=sp.csr_array(basis @ system.to_rows),
     )
 
 
@@ -101,9 +114,9 @@ def _one_step(system: System, n: int) -> _Step:
         )
     factors = la.lu_factor(block / peaks)
     result = la.lu_solve(factors, np.column_stack([*earlier, system.F[start:stop]]) / peaks)[-size:]
-    response = la.lu_solve(factors, np.eye(stop - start)[:, -size:], trans=1).T
+    response = la.lu_solve(factors, np.eye(stop - start)[:, -size:], trans=1).T / peaks.T
     terms = np.abs(np.hstack([block, *earlier])).reshape(stop - start, -1, size).sum(axis=1)
-    terms = np.column_stack([terms, np.abs(system.F[start:stop])]) / peaks
+    terms = np.column_stack([terms, np.abs(system.F[start:stop])])
     return _Step(result[:, :size], result[:, size:-1], result[:, -1], response, terms)
 
 

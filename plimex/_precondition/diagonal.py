@@ -9,11 +9,11 @@ import scipy.sparse as sp
 
 from .._flows.decay import Decay
 from .._problems.base import Problem
-from .._schemes.system import System, rescale, rows_of
+from .._schemes.system import System, rescale, rows_of, step_lengths
 
 _BALANCING_PENALTIES = (1e-1, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12)
 _SUM_WEIGHT = 4.0
-_HARMLESS_GROWTH = 0.3  # a share of p◇ that is not worth weighting away
+HARMLESS_GROWTH = 0.3  # a share of p◇ that is not worth weighting away
 _MAX_LOG_WEIGHT = 40.0  # beyond e^40, double precision cannot hold the first and last levels together
 
 
@@ -28,14 +28,25 @@ class Scaling(NamedTuple):
         return system.scaled(self.rows, self.columns)
 
 
-def own_scaling(problem: Problem, system: System, tau: float) -> Scaling:
+def own_scaling(problem: Problem, system: System, tau: float | None = None) -> Scaling:
     """The scaling that comes with the problem, such as the paper's for the telegraph equation."""
-    rows, columns = np.array([problem._scaling(t, tau) for t in system.t[1:]]).transpose(1, 0, 2)
-    return Scaling("none", rows[system.level].ravel(), columns[system.level].ravel())
+    lengths = step_lengths(system.t) if tau is None else [tau]
+    factors = [problem._scaling(t, length) for t, length in zip(system.t[1:], lengths, strict=True)]
+    rows, columns = np.array(factors).transpose(1, 0, 2)
+    return Scaling("", rows[system.level].ravel(), columns[system.level].ravel())
+
+
+def scalings(written: System, own: Scaling) -> Iterator[Scaling]:
+    """Those that differ enough to be worth a try."""
+    seen: list[Scaling] = []
+    for scaling in _candidates(written, own):
+        if not any(_alike(scaling, other) for other in seen):
+            seen.append(scaling)
+            yield scaling
 
 
 def best_scaling(written: System, system: System, own: Scaling, accuracy: float) -> tuple[Scaling, Decay]:
-    """The cheapest of a few scalings of `system`, whose equations as first written are `written`."""
+    """For the Richardson flow, the cheapest scaling of `system`, whose equations as first written are `written`."""
     tried: list[tuple[float, Scaling, Decay]] = []
     for scaling in _candidates(written, own):
         if any(_alike(scaling, other) for _, other, _ in tried):
@@ -96,8 +107,8 @@ def _alike(first: Scaling, second: Scaling) -> bool:
 def _weighted(scaling: Scaling, system: System, accuracy: float) -> tuple[float, Scaling, Decay]:
     """The cost of a scaling, after weighting the time levels if that is cheaper than the growth it removes."""
     decay = Decay(scaling.apply(system))
-    cost, growth = _cost(decay, accuracy)
-    if not _HARMLESS_GROWTH < growth < math.inf or system.steps == 1:
+    cost, growth = richardson_cost(decay, accuracy)
+    if not HARMLESS_GROWTH < growth < math.inf or system.steps == 1:
         return cost, scaling, decay
     low, high = 0.0, 1.0  # bisect on the logarithm of the total weight
     while decay.gap(math.exp(-high / system.steps)) < 0:
@@ -110,11 +121,11 @@ def _weighted(scaling: Scaling, system: System, accuracy: float) -> tuple[float,
     weights = np.exp(high / system.steps * system.row_level)
     weighted = Scaling(f"{scaling.name}, weighted levels", scaling.rows / weights, scaling.columns * weights)
     weighted_decay = Decay(weighted.apply(system))
-    weighted_cost = _cost(weighted_decay, accuracy)[0] + high / 2
+    weighted_cost = richardson_cost(weighted_decay, accuracy)[0] + high / 2
     return (weighted_cost, weighted, weighted_decay) if weighted_cost < cost else (cost, scaling, decay)
 
 
-def _cost(decay: Decay, accuracy: float) -> tuple[float, float]:
+def richardson_cost(decay: Decay, accuracy: float) -> tuple[float, float]:
     """The logarithm of depth × repetitions, roughly, and the share of p◇ that growth causes."""
     times = decay.times(accuracy)
     if not times:

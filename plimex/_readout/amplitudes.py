@@ -31,7 +31,7 @@ def checked_state(lift: Lift, result: Any) -> np.ndarray:
 
 
 def on_grid(lift: Lift, state: np.ndarray) -> np.ndarray:
-    return state.reshape(2**lift.grid.qubits, 2 * lift.block, -1)[:, :, 0]
+    return state.reshape(2**lift.grid.qubits, 2**lift.system_qubits, -1)[:, :, 0]
 
 
 def probability(lift: Lift, state: np.ndarray) -> float:
@@ -46,16 +46,18 @@ def from_state(lift: Lift, state: np.ndarray, rounds: int = 0) -> Answer:
     if rounds:
         after = math.asin(math.sqrt(min(found, 1.0)))
         before = after / (2 * rounds + 1)
-        z *= np.repeat([math.sin(before) / math.sin(after), math.cos(before) / math.cos(after)], lift.block)
+        z[: lift.block] *= math.sin(before) / math.sin(after)
+        z[lift.block :] *= math.cos(before) / math.cos(after)
     return from_flow(lift, z, found)
 
 
 def from_flow(lift: Lift, z: np.ndarray, found: float | None = None) -> Answer:
-    """The answer in z(T)/‖z(0)‖. A global phase that a device has added is told by the flag-1 block."""
-    anchor, seen = lift.initial[lift.block :], z[lift.block :]
-    overlap = np.vdot(anchor, seen)
+    """The answer in z(T)/‖z(0)‖. A global phase that a device has added is told by the anchor."""
+    place = slice(lift.block, 2 * lift.block)
+    anchor = lift.initial[place]
+    overlap = np.vdot(anchor, z[place])
     if abs(np.angle(overlap)) > lift.tol / 4:
         z = z * abs(overlap) / overlap
-    drift = spectra.norm(z[lift.block :] - anchor) / spectra.norm(anchor)
+    drift = spectra.norm(z[place] - anchor) / spectra.norm(anchor)
     u = lift.flow.norm * (z[lift.index].real if lift.real else z[lift.index])
     return Answer(u, lift.slice_probability(spectra.norm(u)) if found is None else found, drift)

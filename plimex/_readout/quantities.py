@@ -19,6 +19,7 @@ from .._circuits.whole import interference
 from .._errors import InputError
 from .._flows import spectra
 from .._lift.lift import Lift
+from .._schemes.factored import without_noise
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def probes(lift: Lift, quantity: Any, final: bool, wires: Sequence[Hashable]) ->
     """The kind of `quantity`, and its probes. `wires` are those of the time and space registers."""
     physical = physical_map(lift, final)
     if isinstance(quantity, qml.operation.Operator):
-        return "observable", _quadratic(lift, physical, _matrix(quantity, wires))
+        return "observable", _quadratic(lift, physical, _in_basis(lift, _matrix(quantity, wires)))
     if isinstance(quantity, str):
         return _checks.choice("quantity", quantity, ["norm"]), _quadratic(lift, physical, sp.csr_array(physical.shape))
     weights, size = _checks.array("quantity", quantity), len(lift.system.y0)
@@ -65,9 +66,13 @@ def probes(lift: Lift, quantity: Any, final: bool, wires: Sequence[Hashable]) ->
             f"quantity has shape {weights.shape}; pass 'norm', a PennyLane observable, or {size} weights, one for "
             f"each unknown{rows}."
         )
+    real = (lift.real or lift.system.real) and not np.iscomplexobj(weights)
+    weights = np.resize(weights, (lift.system.steps, size))
+    if lift.system.basis is not None:
+        weights = lift.system.basis.forward(weights.conj()).conj()
     padded = np.zeros(lift.block, weights.dtype)
-    padded[lift.index[lift.system.results]] = np.resize(weights, len(lift.system.results))
-    return "functional", _linear(lift, physical.T @ padded)
+    padded[lift.index[lift.system.results]] = weights.ravel()
+    return "functional", _linear(lift, physical.T @ padded, real)
 
 
 def estimate(kind: str, used: Sequence[Probe], frequencies: Sequence[np.ndarray], shots: Sequence[float]) -> Estimate:
@@ -90,7 +95,7 @@ def estimate(kind: str, used: Sequence[Probe], frequencies: Sequence[np.ndarray]
     return Estimate(np.asarray(value).item(), math.sqrt(max(variance, 0.0)), float(carried))
 
 
-def _linear(lift: Lift, weights: np.ndarray) -> list[Probe]:
+def _linear(lift: Lift, weights: np.ndarray, real: bool) -> list[Probe]:
     """weights · u: gather it at index 0 of the flag-0 block, the anchor at that of the other, and interfere."""
     if not weights.any():
         raise InputError("quantity is zero everywhere; pass weights with at least one non-zero entry.")
@@ -98,9 +103,9 @@ def _linear(lift: Lift, weights: np.ndarray) -> list[Probe]:
     gather = gates.inverse(loading(weights.conj(), flag) + loading(lift.pad(lift.flow.anchor), flag, flag))
     worth = np.zeros(2 * flag)
     worth[[0, flag]] = np.array([1, -1]) * spectra.norm(weights) * anchor / (2 * lift.slice_probability(anchor))
-    quadratures = [("re", 0.0, 1.0)] + ([] if lift.real and not np.iscomplexobj(weights) else [("im", math.pi / 2, 1j)])
+    quadratures = [("re", 0.0, 1.0)] + ([] if real else [("im", math.pi / 2, 1j)])
     return [
-        Probe(name, gather + interference(lift.system_qubits - 1, angle), unit * worth, 0 * worth)
+        Probe(name, gather + interference(lift.sign_qubit, angle), unit * worth, 0 * worth)
         for name, angle, unit in quadratures
     ]
 
@@ -120,6 +125,17 @@ def _quadratic(lift: Lift, physical: sp.csr_array, observable: sp.csr_array) -> 
         turn = {"I": [], "X": [gates.hadamard(pivot)], "Y": [Gate("RX", math.pi / 2, pivot)]}[axis]
         probes.append(Probe(f"{axis} {x:b}", gates.ladder(0, x) + turn, *table))
     return probes
+
+
+def _in_basis(lift: Lift, observable: sp.csr_array) -> sp.csr_array:
+    """The observable on the coefficients of the plan's spectral basis, if it has one."""
+    if lift.system.basis is None:
+        return observable
+    place = sp.csr_array(
+        (np.ones(len(lift.index)), (lift.index, np.arange(len(lift.index)))), (lift.block, len(lift.index))
+    )
+    change = place @ sp.kron(sp.eye_array(len(lift.system.level)), lift.system.basis.matrix()) @ place.T
+    return without_noise(sp.csr_array(change @ observable @ change.conj().T))
 
 
 def _matrix(observable: Any, wires: Sequence[Hashable]) -> sp.csr_array:

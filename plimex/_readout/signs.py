@@ -15,7 +15,8 @@ from .. import _checks
 from .._errors import PlimexError, warn
 from .._flows import spectra
 from .._lift.lift import Lift
-from .answer import Answer, largest
+from .._schemes.system import largest
+from .answer import Answer
 
 _DROPPED_SHARE = 0.1  # of tol, for modes too light to be worth a circuit
 _FEW_COUNTS = 10  # for each unknown

@@ -101,7 +101,7 @@ class Job:
             require_work((2 * rounds + 1) * _work(lift), lift.qubits, self.options.max_work)
 
     def evolution_error(self, evolution: Evolution) -> float | None:
-        """What `judge` needs to know of the evolution."""
+        """What the error bound needs to know of the evolution."""
         if isinstance(self.evolution, Trotter) and self.evolution.steps is not None:
             return None
         return 0.0 if evolution.name == "exact" else math.inf
@@ -116,4 +116,4 @@ def _cheaper(lift: Lift) -> str:
         return "use the smooth profile"
     if lift.direct:
         return "use method='imex'"
-    return "use fewer steps" if lift.scaling is None else "use precondition='dense', which does classical work"
+    return "leave the flow and precondition to plimex"

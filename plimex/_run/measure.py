@@ -12,7 +12,7 @@ from .._circuits.whole import stages, then
 from .._errors import PlimexError, warn
 from .._lift.lift import Lift
 from .._readout import quantities, signs
-from .._readout.answer import judge_unchecked
+from .._readout.checks import check_unseen
 from .._readout.quantities import Estimate, Probe
 from .job import Job
 from .sampling import Circuit, Sampler, probabilities
@@ -60,4 +60,4 @@ def run(job: Job, lift: Lift, evolution: Evolution, kind: str, probes: Sequence[
 
 def _judge(lift: Lift, kind: str, probes: Sequence[Probe], frequencies: Sequence[np.ndarray]) -> None:
     size = quantities.estimate("norm", probes, frequencies, [math.inf] * len(probes)).value
-    judge_unchecked(lift, abs(size) if kind == "observable" else None)
+    check_unseen(lift, abs(size) if kind == "observable" else None)

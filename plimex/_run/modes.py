@@ -34,12 +34,12 @@ class Blocks:
         grid = self.lift.grid
         weights = grid.mode_weights[len(grid.mode_weights) - self.qubits :]
         # A plugin may lose the global phase, which differs between modes; a state at rest then tells it.
-        reference = None if self.backend.native else np.eye(1, 2 * self.lift.block)[0]
+        reference = None if self.backend.native else np.eye(1, 2**self.lift.system_qubits)[0]
         return mode_block(self.lift, self.evolution.for_modes(float(grid.mu[start]), weights), reference)
 
     def __call__(self, start: int, shares: np.ndarray) -> np.ndarray:
         """This block's share of z(T)/‖z(0)‖."""
-        circuit, size = self.circuit(start), 2 * self.lift.block
+        circuit, size = self.circuit(start), 2**self.lift.system_qubits
         work = 2 ** (len(circuit.bits) - self.qubits - self.lift.system_qubits - (not self.backend.native))
         state = self.backend.state(circuit)[::work].reshape(len(shares), -1)
         height = len(shares) ** -0.5 if self.backend.native else state[0, 0]
@@ -57,7 +57,7 @@ def run(job: Job, lift: Lift, evolution: Evolution) -> Answer:
     by_cost = np.argsort(-costs, kind="stable")
     tasks = [(start, rows[start >> blocks.qubits]) for start in starts[by_cost].tolist()]
     job.require(blocks.circuit(tasks[0][0]), evolution, len(tasks))
-    z = np.zeros(2 * lift.block, complex)
+    z = np.zeros(2**lift.system_qubits, complex)
     with _progress.bar(costs.sum(), "Modes") as bar:
         for number, share in workers.share_out(job.executor, blocks, tasks):
             z += share

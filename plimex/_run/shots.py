@@ -54,7 +54,7 @@ def from_counts(lift: Lift, counts: Counts) -> Answer:
 
 
 def measured_bits(lift: Lift) -> tuple[int, ...]:
-    """The bits that are 0 in the slice, then the flag and the rest of the system register."""
+    """The bits that are 0 in the slice, then the flags and the rest of the system register."""
     return (*reversed(lift.beyond_slice), *register(0, lift.system_qubits))
 
 
@@ -64,11 +64,11 @@ def boosted(job: Job, sampler: Sampler, lift: Lift, evolution: Evolution, shots:
     if not job.options.amplify:
         return circuit, shots
     job.require(circuit, evolution)
-    pilot = math.ceil(_PILOT_SHARE * shots)
-    sampler.collect([Circuit("pilot", circuit, tuple(lift.beyond_slice))], pilot)
+    pilot, upper = math.ceil(_PILOT_SHARE * shots), range(lift.sign_qubit + 1, lift.system_qubits)  # v is not read
+    sampler.collect([Circuit("pilot", circuit, (*lift.beyond_slice, *upper))], pilot)
     rounds = rounds_of(lift, sampler.counts)
     job.require_rounds(lift, rounds)
-    return amplified(circuit, slice_mask(lift, circuit), rounds), shots - pilot
+    return amplified(circuit, slice_mask(lift, circuit) | gates.mask_of(upper), rounds), shots - pilot
 
 
 def rounds_of(lift: Lift, counts: Counts) -> int:
@@ -84,13 +84,13 @@ def signed(lift: Lift, circuit: Part, setting: signs.Setting) -> Part:
     anchor, reference, swap = lift.pad(lift.flow.anchor), signs.reference(lift), []
     if not np.allclose(anchor / spectra.norm(anchor), reference, rtol=0, atol=1e-14):
         swap = gates.inverse(loading(anchor, lift.block, lift.block)) + loading(reference, lift.block, lift.block)
-    ending = [*swap, *interference(lift.system_qubits - 1, -setting.angle)]
+    ending = [*swap, *interference(lift.sign_qubit, -setting.angle)]
     return then(circuit, "Signs", ending)
 
 
 def _mode_circuit(lift: Lift, evolution: Evolution, setting: signs.Setting) -> Circuit:
     """A further qubit is the sign qubit, and the flag must be 0."""
-    reference, sign = np.append(signs.reference(lift), np.zeros(lift.block)), lift.system_qubits
+    reference, sign = np.append(signs.reference(lift), np.zeros(lift.flag_mask)), lift.system_qubits
     circuit = mode_block(lift, evolution.for_modes(float(setting.mu or 0.0)), reference)
-    measured = (sign - 1, sign, *register(0, sign - 1))
+    measured = (*register(lift.sign_qubit, lift.flow.flags), sign, *register(0, lift.sign_qubit))
     return Circuit(setting.label, then(circuit, "Signs", interference(sign, setting.angle)), measured, setting.noise)

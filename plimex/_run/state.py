@@ -18,7 +18,7 @@ def run(job: Job, lift: Lift, evolution: Evolution) -> Answer:
     if job.options.amplify:  # that was the pilot, which tells how many rounds to take
         rounds = rounds_for(amplitudes.probability(lift, state))
         job.require_rounds(lift, rounds)
-        boosted = amplified(circuit, slice_mask(lift, circuit) | lift.block, rounds)
+        boosted = amplified(circuit, slice_mask(lift, circuit) | lift.flag_mask, rounds)
         job.require(boosted, evolution)
         state = amplitudes.on_grid(lift, job.backend.state(boosted))
     return amplitudes.from_state(lift, state, rounds)

@@ -1,41 +1,63 @@
 """A constant-coefficient problem as y' = F − H y, for Schrödingerization without time steps."""
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
 
 from .. import _memory
 from .._errors import InputError
 from .._problems.base import Problem
 from .._problems.ode import Recurrence
-from .system import System, rescale
+from .system import System, mass_matrix
 
-_SAMPLES = 64
+_SAMPLES = 64  # times at which the data must agree
+_DENSE_MASS = 1024  # unknowns up to which a mass matrix is inverted
 
 
 def constant_system(problem: Problem) -> System:
     """A system of one level, whose H and F are those of the differential equation itself."""
     if isinstance(problem, Recurrence):
         raise InputError(f"method='direct' does not apply: {problem._euler_only}.")
-    _memory.require(400 * problem._entries, f"A system of {len(problem.y0)} unknowns", "use a coarser grid")
-    H, F = _sample(problem, 0.0)
+    _memory.require(400 * problem._entries, f"A system of {problem._size} unknowns", "use a coarser grid")
+    inverse = _inverse_mass(problem)
+    H, F = _sample(problem, inverse, problem.t_start)
     # Multiples of the golden ratio, so that no periodic coefficient looks constant.
     for fraction in [1.0, *(np.arange(1, _SAMPLES) * (5**0.5 - 1) / 2 % 1)]:
-        time = float(fraction * problem.t_end)
-        later_H, later_F = _sample(problem, time)
+        time = float(problem.t_start + fraction * (problem.t_end - problem.t_start))
+        later_H, later_F = _sample(problem, inverse, time)
         if abs(later_H - H).max() > 1e-13 * abs(H).max() or abs(later_F - F).max() > 1e-13 * abs(F).max():
             raise InputError(
                 f"method='direct' needs constant coefficients, sources and boundary values, but those at "
-                f"t={time:.6g} differ from those at t=0; use method='imex'."
+                f"t={time:.6g} differ from those at t={problem.t_start:g}; use method='imex'."
             )
     identity = sp.eye_array(len(F), format="csr")
-    return System(H, F, np.zeros(1, int), np.array([0.0, problem.t_end]), problem.y0, identity, identity)
+    t = np.array([problem.t_start, problem.t_end])
+    return System(H, F, np.zeros(1, int), t, problem.y0, identity, identity, identity)
 
 
-def _sample(problem: Problem, t: float) -> tuple[sp.csr_array, np.ndarray]:
+def inverts_mass(problem: Problem) -> bool:
+    mass = mass_matrix(problem)
+    return bool((mass.row != mass.col).any())
+
+
+def _inverse_mass(problem: Problem) -> sp.csr_array:
+    mass = mass_matrix(problem)
+    if not inverts_mass(problem) and mass.diagonal().all():
+        with np.errstate(over="ignore"):
+            return sp.diags_array(1 / mass.diagonal(), format="csr")
+    if mass.shape[0] > _DENSE_MASS or np.linalg.matrix_rank(mass.toarray()) < mass.shape[0]:
+        raise InputError(
+            f"method='direct' inverts the mass matrix, which is singular or has over {_DENSE_MASS:,} rows; use "
+            "method='imex'."
+        )
+    return sp.csr_array(la.inv(mass.toarray()))
+
+
+def _sample(problem: Problem, inverse: sp.csr_array, t: float) -> tuple[sp.csr_array, np.ndarray]:
     implicit, explicit = problem._implicit(t, 0.0), problem._explicit(t)
     with np.errstate(over="ignore", invalid="ignore"):
-        H = rescale(implicit.matrix() + explicit.matrix(), -1 / problem._mass, np.ones(len(problem.y0)))
-        F = (implicit.source + explicit.source) / problem._mass
+        H = sp.csr_array(-inverse @ (implicit.matrix() + explicit.matrix()))
+        F = inverse @ (implicit.source + explicit.source)
     if not (np.isfinite(H.data).all() and np.isfinite(F).all()):
         raise InputError("The problem's coefficients over eps overflow double precision; use method='imex'.")
     return H, F

@@ -43,7 +43,9 @@ def dissipative_form(system: System, scheme: Scheme | Multistep) -> System:
     left, right = expand(mix), expand(la.inv(basis))
     H = left @ system.H @ right
     H = H.multiply(abs(H) > 1e-14 * (abs(left) @ abs(system.H) @ abs(right)))  # drop what cancelled
-    return replace(system, H=sp.csr_array(H), F=left @ system.F, to_physical=right, from_physical=expand(basis))
+    return replace(
+        system, H=sp.csr_array(H), F=left @ system.F, to_physical=right, from_physical=expand(basis), to_rows=left
+    )
 
 
 @cache

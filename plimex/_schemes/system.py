@@ -1,19 +1,25 @@
 """All steps of a scheme as one block lower-triangular system, H u = F."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _checks, _memory
+from .. import _memory
 from .._errors import InputError
 from .._problems.base import Affine, Problem
-from .._problems.ode import Recurrence
-from .tableaus import EULER, Multistep, Scheme, butcher
+from .factored import Factored, Matrix
+from .tableaus import Multistep, Scheme, butcher
+
+LARGEST_BLOCK = 64  # unknowns that a preconditioner may invert: six qubits, on which any matrix is a modest circuit
 
 _BYTES_PER_ENTRY = 200  # at the peak of planning
+_BYTES_PER_SLOT = 2000  # for the small arrays that list its terms
+_DENSE_BASIS = 2048  # unknowns up to which a basis is worth making as a matrix
+_EQUAL_STEPS = 1e-9  # steps that differ by less, relatively, differ by the rounding of their times
 
 
 @dataclass(frozen=True)
@@ -22,27 +28,39 @@ class System:
 
     u is a row of *slots*, each the size of y. A *level* is the slots of one step: its stages, then
     its result. `level` gives each slot's level. Preconditioning changes the unknowns; `to_physical`
-    and `from_physical` map between them and the slots in physical units. Where it has inverted
-    matrices, `rounding` @ (|y|, 1) is how far each equation moves for a unit of relative error in the data.
+    and `from_physical` map between them and the slots in physical units, or the slots' coefficients in a
+    spectral `basis`, and `to_rows` takes F as written, in that basis, to this F. The y of a `real` problem
+    stays real in a complex basis. Where a preconditioner has inverted matrices, `rounding` @ (|y|, 1) is how
+    far each equation moves for a unit of relative error in the data. It may also have removed the stages,
+    which leaves `results_only`. Equations `reach` this many levels back.
     """
 
-    H: sp.csr_array
+    H: Matrix
     F: np.ndarray
     level: np.ndarray
     t: np.ndarray
     y0: np.ndarray
     to_physical: sp.csr_array
     from_physical: sp.csr_array
-    rounding: np.ndarray | None = None
+    to_rows: sp.csr_array
+    rounding: np.ndarray | sp.csr_array | None = None
+    basis: Any = None
+    real: bool = False
+    results_only: bool = False
+    reach: int = 1
 
     @property
     def steps(self) -> int:
         return len(self.t) - 1
 
     @property
+    def span(self) -> float:
+        return float(self.t[-1] - self.t[0])
+
+    @property
     def bidiagonal(self) -> bool:
         """Whether each level is one slot, so that the system reads P[n] y[n+1] = Q[n] y[n] + b[n]."""
-        return len(self.level) == self.steps
+        return len(self.level) == self.steps and self.reach == 1
 
     @cached_property
     def row_level(self) -> np.ndarray:
@@ -60,26 +78,58 @@ class System:
 
     @cached_property
     def readout(self) -> sp.csr_array:
-        """The matrix that takes u to y at every time after the first."""
+        """The matrix that takes u to y, or to its coefficients in the `basis`, at every time after the first."""
         return self.to_physical if self.bidiagonal else self.to_physical[self.results]
 
     def history(self, u: np.ndarray) -> np.ndarray:
-        """y at every time, t = 0 included."""
-        return np.vstack([self.y0, (self.readout @ u).reshape(self.steps, -1)])
+        """y at every time, the first included."""
+        levels = (self.readout @ u).reshape(self.steps, -1)
+        levels = levels if self.basis is None else self.basis.inverse(levels)
+        return np.vstack([self.y0, levels.real if self.real else levels])
+
+    def stderr(self, variance: np.ndarray) -> np.ndarray:
+        """The standard error of y at every time, if the unknowns have this `variance`; that of y0 is zero."""
+        levels = (with_values(self.readout, np.abs(self.readout.data) ** 2) @ variance).reshape(self.steps, -1)
+        if self.basis is not None and len(self.y0) <= _DENSE_BASIS:
+            levels = levels @ np.abs(self.basis.matrix().toarray()) ** 2
+        elif self.basis is not None:  # every mode is spread over all points
+            levels = np.broadcast_to(levels.mean(axis=1, keepdims=True), levels.shape)
+        halved = self.real and self.basis is not None and not self.basis.real  # only the real part is kept
+        return np.vstack([np.zeros(len(self.y0)), np.sqrt(levels / (1 + halved))])
+
+    def unknowns(self, written: "System", u: np.ndarray) -> np.ndarray:
+        """The unknowns that stand for the solution `u` of the system as `written`."""
+        slots = u.reshape(-1, len(self.y0))
+        if self.results_only:
+            slots = written.history(u)[1:]
+            if len(self.level) > self.steps:  # each level carries the previous result along
+                slots = np.hstack([np.vstack([0 * self.y0, slots[:-1]]), slots])
+        return self.from_physical @ (slots if self.basis is None else self.basis.forward(slots)).ravel()
 
     def level_norms(self, vector: np.ndarray) -> np.ndarray:
         return np.hypot.reduceat(np.abs(vector), self.starts[:-1])
 
     def scaled(self, rows: np.ndarray, columns: np.ndarray) -> "System":
         """The system for u / columns, with its equations multiplied by `rows`."""
-        ones = np.ones(len(rows))
+        ones, H = np.ones(len(rows)), self.H
+        if isinstance(H, Factored):
+            H = replace(H, left=rescale(H.left, rows, ones), right=rescale(H.right, ones, columns))
+        else:
+            H = rescale(H, rows, columns)
         return replace(
             self,
-            H=rescale(self.H, rows, columns),
+            H=H,
+            rounding=None if self.rounding is None else sp.diags_array(np.abs(rows)) @ self.rounding,
+            to_rows=rescale(self.to_rows, rows, np.ones(self.to_rows.shape[1])),
             F=rows * self.F,
             to_physical=rescale(self.to_physical, ones, columns),
             from_physical=rescale(self.from_physical, 1 / columns, ones),
         )
+
+
+def largest(history: np.ndarray) -> float:
+    """max_n ‖y_n‖."""
+    return float(np.hypot.reduce(np.abs(history), axis=1).max())
 
 
 def rows_of(matrix: sp.csr_array) -> np.ndarray:
@@ -101,81 +151,92 @@ def mass_matrix(problem: Problem) -> sp.coo_array:
     return sp.coo_array(problem._mass if sp.issparse(problem._mass) else sp.diags_array(problem._mass))
 
 
-def count_steps(problem: Problem, steps: int | None, scheme: Scheme | Multistep) -> tuple[int, int]:
-    """The checked numbers of steps and of slots. Refuses a system that would not fit in memory."""
-    if problem._euler_only and scheme != EULER:
-        raise InputError(f"scheme={scheme.name!r} does not apply: {problem._euler_only}.")
-    if steps is None:
-        steps = problem._paper_steps or (1 if isinstance(problem, Recurrence) else None)
-        if steps is None:
-            raise InputError(
-                "steps is missing: this problem has no default. Pass one, such as steps=32, or shorten t_end."
-            )
-    steps = _checks.integer("steps", steps)
-    if isinstance(problem, Recurrence) and problem._paper_steps not in (None, steps):
-        raise InputError(f"steps={steps}, but the Recurrence holds {problem._paper_steps} steps; leave `steps` out.")
-    if (problem.t_end - problem.t_start) / steps >= problem._longest_step:
-        raise InputError(problem._too_long(f"steps={steps}"))
+def slots_of(steps: int, scheme: Scheme | Multistep) -> int:
     stages = len(butcher(scheme if isinstance(scheme, Scheme) else scheme.start)[0]) - 1
-    slots = steps * stages if isinstance(scheme, Scheme) else steps - 1 + stages
-    size = slots * (_BYTES_PER_ENTRY * problem._entries * stages + 2000)
-    what = f"The block system of {steps} steps with {len(problem.y0)} unknowns each"
+    return steps * stages if isinstance(scheme, Scheme) else steps - 1 + stages
+
+
+def require_memory(problem: Problem, steps: int, scheme: Scheme | Multistep) -> None:
+    size = slots_of(steps, scheme) * (_BYTES_PER_ENTRY * problem._entries * slots_of(1, scheme) + _BYTES_PER_SLOT)
+    what = f"The block system of {steps} step(s) with {problem._size:,} unknowns each"
     _memory.require(size, what, "use fewer steps or a coarser grid")
-    return steps, slots
 
 
-def assemble(problem: Problem, steps: int | None, scheme: Scheme | Multistep, first: int | None = None) -> System:
-    """The scheme's equations as they are written, in physical units: of all steps, or of the `first` few."""
-    steps, slots = count_steps(problem, steps, scheme)
-    t = np.linspace(problem.t_start, steps if isinstance(problem, Recurrence) else problem.t_end, steps + 1)
-    if first:
-        t, slots = t[: first + 1], slots * first // steps
-    tau, size = t[1] - t[0], len(problem.y0)
-    mass = Affine.of(mass_matrix(problem), np.zeros(size))
-    parts: dict[str, Callable[[float], Affine]] = {
-        "mass": lambda time: mass,
-        "implicit": lru_cache(8)(lambda time: problem._implicit(time, tau)),
-        "explicit": lru_cache(8)(problem._explicit),
-    }
+def step_lengths(t: np.ndarray) -> np.ndarray:
+    """Equal steps are equal to the last bit, so that their blocks are too."""
+    lengths = np.diff(t)
+    equal = np.ptp(lengths) < _EQUAL_STEPS * lengths[0]
+    return np.full(len(lengths), (t[-1] - t[0]) / len(lengths)) if equal else lengths
+
+
+class Equations(NamedTuple):
+    """H u = forcing + start @ y0, for any y0."""
+
+    H: sp.csr_array
+    forcing: np.ndarray
+    start: sp.csr_array
+    level: np.ndarray
+
+
+def assemble(problem: Problem, t: np.ndarray, scheme: Scheme | Multistep) -> System:
+    """The scheme's equations for the times `t` as they are written, in physical units."""
+    require_memory(problem, len(t) - 1, scheme)
+    H, forcing, start, level = equations(problem, t, scheme)
+    with np.errstate(over="ignore", invalid="ignore"):
+        F = _finite(forcing + start @ problem.y0)
+    identity = sp.eye_array(len(F), format="csr")
+    reach = 2 if isinstance(scheme, Multistep) else 1
+    return System(H, F if F.imag.any() else F.real, level, t, problem.y0, identity, identity, identity, reach=reach)
+
+
+def equations(problem: Problem, t: np.ndarray, scheme: Scheme | Multistep) -> Equations:
+    size, slots, lengths = len(problem.y0), slots_of(len(t) - 1, scheme), step_lengths(t)
+    mass, implicit, explicit = Affine.of(mass_matrix(problem), np.zeros(size)), problem._implicit, problem._explicit
+
+    @lru_cache(16)
+    def evaluated(part: str, time: float, tau: float) -> Affine:
+        return mass if part == "mass" else implicit(time, tau) if part == "implicit" else explicit(time)
+
     rows, columns, values, level = [], [], [], []
     forcing = np.zeros((slots, size), complex)
     with np.errstate(over="ignore", invalid="ignore"):
-        for slot, (step, terms) in enumerate(_equations(scheme, t)):
+        for slot, (step, terms) in enumerate(scheme_terms(scheme, t)):
             level.append(step)
             for weight, part, time, other in terms:
-                term = parts[part](float(time))
+                term = evaluated(part, float(time), float(lengths[step]))
                 forcing[slot] -= weight * term.source
-                if other < 0:
-                    np.subtract.at(forcing[slot], term.rows, weight * term.values * problem.y0[term.columns])
-                else:
-                    rows.append(term.rows + np.int64(slot * size))
-                    columns.append(term.columns + np.int64(other * size))
-                    values.append(weight * term.values)
-    shape = (slots * size, slots * size)
-    H = sp.csr_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), shape=shape)
-    H.eliminate_zeros()
-    if not (np.isfinite(H.data).all() and np.isfinite(forcing).all()):
+                rows.append(term.rows + np.int64(slot * size))
+                columns.append(term.columns + np.int64((other + 1) * size))
+                values.append(weight * term.values)
+    shape = (slots * size, (slots + 1) * size)
+    whole = sp.csr_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), shape=shape)
+    whole.eliminate_zeros()
+    _finite(whole.data)
+    forcing = _finite(forcing.ravel() if forcing.imag.any() else forcing.real.ravel())
+    return Equations(whole[:, size:], forcing, -whole[:, :size], np.array(level))
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    if not np.isfinite(values).all():
         raise InputError("The problem's coefficients overflow double precision; rescale its units.")
-    F = forcing.ravel() if forcing.imag.any() else forcing.real.ravel()
-    identity = sp.eye_array(shape[0], format="csr")
-    return System(H, F, np.array(level), t, problem.y0, identity, identity)
+    return values
 
 
 _Term = tuple[float, str, float, int]  # weight, part of the problem, time, slot (−1 is y0)
 
 
-def _equations(scheme: Scheme | Multistep, t: np.ndarray) -> Iterator[tuple[int, list[_Term]]]:
+def scheme_terms(scheme: Scheme | Multistep, t: np.ndarray) -> Iterator[tuple[int, list[_Term]]]:
     """For each slot, its level and the terms whose sum is zero."""
-    tau = t[1] - t[0]
+    lengths = step_lengths(t)
     implicit, explicit = butcher(scheme if isinstance(scheme, Scheme) else scheme.start)
     tables = [("implicit", implicit, implicit.sum(1)), ("explicit", explicit, explicit.sum(1))]
     results = [-1]
-    for n in range(len(t) - 1):
+    for n, tau in enumerate(lengths):
         last = results[-1]
         if isinstance(scheme, Multistep) and n:
-            slots = [last + 1, *results[: -len(scheme.mass) : -1]]
-            weights = [("mass", 1.0, scheme.mass), ("implicit", -tau, scheme.implicit)]
-            weights.append(("explicit", -tau, scheme.explicit))
+            slots = [last + 1, last, results[-2]]
+            by_part = scheme.weights(tau / lengths[n - 1])
+            weights = list(zip(("mass", "implicit", "explicit"), (1.0, -tau, -tau), by_part, strict=True))
             yield (n, [(f * w, part, t[n + 1 - j], slots[j]) for part, f, ws in weights for j, w in enumerate(ws) if w])
             results.append(last + 1)
             continue

@@ -77,20 +77,43 @@ ARS443 = Scheme(
 )
 
 
+class _Implicit(Scheme):
+    """A scheme that takes every term implicitly, by one tableau."""
+
+    def __post_init__(self) -> None:
+        for part in ("implicit", "explicit"):
+            object.__setattr__(self, part, self.implicit)
+            object.__setattr__(self, f"{part}_weights", self.implicit[-1])
+
+
+# Hairer and Wanner, Solving Ordinary Differential Equations II, table IV.6.5: L-stable, of order 4.
+_SDIRK4 = (
+    (1 / 4, 0, 0, 0, 0),
+    (1 / 2, 1 / 4, 0, 0, 0),
+    (17 / 50, -1 / 25, 1 / 4, 0, 0),
+    (371 / 1360, -137 / 2720, 15 / 544, 1 / 4, 0),
+    (25 / 24, -49 / 48, 125 / 16, -85 / 12, 1 / 4),
+)
+SDIRK4 = _Implicit(_SDIRK4, _SDIRK4, name="sdirk4")
+
+
 @dataclass(frozen=True)
 class Multistep:
-    """Σ_j mass[j] y_{n+1−j} = Δt Σ_j (implicit[j] f + explicit[j] g)(y_{n+1−j}), after one `start` step."""
+    """The semi-implicit backward differentiation formula of order 2, after one `start` step."""
 
-    mass: tuple[float, ...]
-    implicit: tuple[float, ...]
-    explicit: tuple[float, ...]
     start: Scheme
     name: str
 
+    @staticmethod
+    def weights(ratio: float) -> tuple[tuple[float, ...], ...]:
+        """a, b and c in Σ_j a[j] y_{n+1−j} = Δt Σ_j (b[j] f + c[j] g)(y_{n+1−j}), for Δt = `ratio` × the last step."""
+        mass = ((1 + 2 * ratio) / (1 + ratio), -1 - ratio, ratio**2 / (1 + ratio))
+        return mass, (1.0, 0.0, 0.0), (0.0, 1 + ratio, -ratio)
 
-SBDF2 = Multistep((1.5, -2.0, 0.5), (1.0, 0.0, 0.0), (0.0, 2.0, -1.0), ARS222, "sbdf2")
 
-_NAMED: dict[str, Scheme | Multistep] = {"imex-euler": EULER, "ars222": ARS222, "ars443": ARS443, "sbdf2": SBDF2}
+SBDF2 = Multistep(ARS222, "sbdf2")
+
+_NAMED = {scheme.name: scheme for scheme in (EULER, ARS222, ARS443, SDIRK4)} | {SBDF2.name: SBDF2}
 
 
 def resolve(scheme: str | Scheme) -> Scheme | Multistep:

@@ -93,7 +93,7 @@ def test_unreachable_indices_are_dropped_and_reachable_ones_are_not():
     state[:, 3] = noise(32)
     result, flops = run(generator, 1.0, state)
     assert_exact(result, generator, 1.0, state)
-    assert flops == run(replace(generator, A=sp.csr_array(chain)), 1.0, state[:, :8]).flops
+    assert flops == run(replace(generator, source=sp.csr_array(chain)), 1.0, state[:, :8]).flops
     state[5, 12] = 1e-9j
     assert_exact(propagate(generator, 1.0, state), generator, 1.0, state)
 

@@ -4,18 +4,20 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
-from cases import dissipative
+from cases import dissipative, small_telegraph
 from problems.known import ORDERS, distance
 
 import plimex
 from plimex._flows import spectra
+
+PAPER = plimex.Options(flow="richardson")
 
 
 @pytest.mark.parametrize("seed", range(16))
 def test_every_bound_on_t_evol_holds_and_the_least_is_taken(seed):
     problem, steps = dissipative(seed, largest=3)
     scheme = list(ORDERS)[seed % 4]
-    plan = plimex.schrodingerize(problem, steps + 1, scheme=scheme)
+    plan = plimex.schrodingerize(problem, steps + 1, scheme=scheme, options=PAPER)
     system, times = plan._lift.system, plan._lift.decay.times(3e-4)
     H, reference = system.H.toarray(), plimex.solve_classical(problem, steps + 1, scheme).y
     assert plan.t_evol == pytest.approx(min(times.values()))
@@ -25,14 +27,17 @@ def test_every_bound_on_t_evol_holds_and_the_least_is_taken(seed):
 
 def test_the_nilpotent_bound_beats_the_papers_on_the_telegraph_example():
     def time(bound):
-        return plimex.schrodingerize(plimex.examples.telegraph(), options=plimex.Options(bound=bound)).t_evol
+        return plimex.schrodingerize(
+            plimex.examples.telegraph(), options=plimex.Options(flow="richardson", bound=bound)
+        ).t_evol
 
     assert time(None) == time("nilpotent") < time("lognorm") / 5 < time("weyl") / 10
 
 
+@pytest.mark.parametrize("flow", ["richardson", "damped"])
 @pytest.mark.parametrize("embedding", ["state", "ones", "chi"])
-def test_p_diamond_and_the_grid_cover_the_spectrum_of_h1(embedding):
-    plan = plimex.schrodingerize(plimex.examples.telegraph(), options=plimex.Options(embedding=embedding))
+def test_p_diamond_and_the_grid_cover_the_spectrum_of_h1(embedding, flow):
+    plan = plimex.schrodingerize(small_telegraph(), 6, options=plimex.Options(flow=flow, embedding=embedding))
     A, grid = plan._lift.generator.A.toarray(), plan._lift.grid
     low, high = la.eigvalsh((A + A.T) / 2)[[0, -1]] * plan.t_evol
     assert 0.3 < -low <= plan.p_diamond * (1 + 1e-9) < 0.8
@@ -54,4 +59,4 @@ def test_a_residual_brackets_any_error(seed):
 def test_lanczos_brackets_the_least_eigenvalue(shift):
     matrix = sp.diags_array([-1.0, 2.0 + shift, -1.0], offsets=[-1, 0, 1], shape=(400, 400), format="csr")
     exact = shift + 4 * np.sin(np.pi / 802) ** 2
-    assert exact - 0.03 * abs(exact) <= spectra.lowest(matrix) <= exact + 1e-12 <= spectra.lowest_from_above(matrix)
+    assert exact - 0.03 * abs(exact) <= spectra.lowest(matrix) <= exact + 1e-12

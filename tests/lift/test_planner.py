@@ -11,7 +11,7 @@ from problems.known import ORDERS
 
 import plimex
 from plimex import Options
-from plimex._lift import planner
+from plimex._lift import sizing
 from plimex._schemes import classical
 
 PROFILES = {"smooth": 1e-7, "low-somma": 1e-4, "kinked": 1e-2}
@@ -25,32 +25,38 @@ def test_random_dissipative_problems_meet_tol_and_their_error_bound(seed):
     sol = plimex.solve(problem, steps, tol, scheme=scheme)
     true = error(sol, plimex.solve_classical(problem, steps, scheme))
     assert true <= min(tol, sol.error_bound)
-    assert sol.error_bound < 1e3 * true
+    assert sol.error_bound < 2 * true + 1e-13
 
 
 @pytest.mark.parametrize(
-    ("profile", "embedding", "recovery"),
-    list(itertools.product(PROFILES, ["state", "ones", "chi"], ["least-squares", "integral", "point"])),
+    ("profile", "embedding", "recovery", "flow"),
+    list(
+        itertools.product(
+            PROFILES, ["state", "ones", "chi"], ["least-squares", "integral", "point"], ["richardson", "damped"]
+        )
+    ),
 )
-def test_the_p_grid_keeps_within_its_share_of_tol(profile, embedding, recovery):
+def test_the_p_grid_keeps_within_its_share_of_tol(profile, embedding, recovery, flow):
     problem, tol = complex_pair(), PROFILES[profile]
-    sol = plimex.solve(problem, 3, tol, options=Options(profile=profile, embedding=embedding, recovery=recovery))
-    system = sol.plan._lift.system
-    H = system.H.toarray()
-    flow = system.history(la.solve(H, system.F - la.expm(-sol.plan.t_evol * H) @ system.F))
-    assert la.norm(sol.y - flow, axis=1).max() < planner.GRID_SHARE * tol * la.norm(flow, axis=1).max()
+    sol = plimex.solve(
+        problem, 3, tol, options=Options(profile=profile, embedding=embedding, recovery=recovery, flow=flow)
+    )
+    lift = sol.plan._lift
+    z = la.expm(-sol.plan.t_evol * lift.generator.A.toarray()) @ lift.initial * lift.flow.norm
+    exact = lift.system.history(z[lift.index])
+    assert la.norm(sol.y - exact, axis=1).max() < sizing.GRID_SHARE * tol * la.norm(exact, axis=1).max()
     assert error(sol, plimex.solve_classical(problem, 3)) < tol
 
 
 @pytest.mark.parametrize("settings", [{"steps": 4}, {"steps": 2, "scheme": "ars222"}, {"method": "direct"}])
-def test_solve_needs_no_classical_solver(settings, monkeypatch):
+def test_the_answer_is_the_same_with_no_checks_and_no_classical_solver(settings, monkeypatch):
     problem = stiff_pair(0.1, stiff_source=[1, -1])
-    reference = plimex.solve_classical(problem, **settings)
+    checked = plimex.solve(problem, **settings)
 
     def disabled(*arguments, **keywords):
         raise AssertionError("a classical solver was called")
 
-    for module, names in {  # scipy.linalg.inv stays, for the tableau
+    for module, names in {  # scipy.linalg.inv stays, for the tableau and small blocks
         classical: "march exponentiate",
         np.linalg: "solve inv lstsq",
         la: "solve lu_factor lu_solve solve_triangular solve_banded lstsq expm",
@@ -61,7 +67,7 @@ def test_solve_needs_no_classical_solver(settings, monkeypatch):
             monkeypatch.setattr(module, name, disabled)
     with pytest.raises(AssertionError):
         plimex.solve_classical(problem, **settings)
-    assert error(plimex.solve(problem, **settings), reference) < 1e-3
+    assert np.array_equal(plimex.solve(problem, **settings, options=Options(check=False)).y, checked.y)
 
 
 @pytest.mark.parametrize("unit", [1e-150, 1e150])
@@ -101,7 +107,8 @@ def test_a_printed_plan_shows_every_choice():
     options = Options(profile="kinked", embedding="chi", K=40, bound="lognorm", recovery="integral")
     plan = plimex.schrodingerize(plimex.examples.telegraph(), options=options)
     for line in [
-        "scaling +rows",
+        "flow +richardson",
+        r"scaling +diagonal \(rows\)",
         f"T_evol +{plan.t_evol:.4g}, from the lognorm bound",
         "embedding +chi .*K = 40",
         f"p◇ +{plan.p_diamond:.3g}",
@@ -133,22 +140,6 @@ def test_plans_that_cannot_work_are_refused(settings, message):
         plimex.schrodingerize(scalar(), 2, **settings)
 
 
-@pytest.mark.parametrize(
-    ("problem", "steps"),
-    [
-        (plimex.Heat(127, a=1, u0=1, t_end=0.1), None),
-        (plimex.Heat(200, a=1, u0=1, t_end=0.1, dim=2), 8),
-        (plimex.LinearODE([1], 1, stiff=[[-1]]), 50_000),
-    ],
-)
-def test_a_huge_run_is_refused_before_it_is_planned(problem, steps, monkeypatch):
-    monkeypatch.delattr(planner.Request, "written")
-    with pytest.raises(plimex.PlimexError, match=r"GiB of memory.* operations"):
-        plimex.solve(problem, steps)
-
-
-def test_the_preview_errs_low():
-    request = planner.Request(plimex.Heat(40, a=1, u0=1, t_end=0.1, dim=2), 40, tol=0.3)
-    (system_qubits, p_qubits, _), lift = planner.preview(request), planner.make_lift(request)
-    assert system_qubits == lift.system_qubits
-    assert lift.grid.qubits - 3 <= p_qubits <= lift.grid.qubits
+def test_a_run_beyond_memory_is_refused_before_it_is_planned():
+    with pytest.raises(plimex.PlimexError, match=r"GiB of memory.* fewer steps"):
+        plimex.solve(plimex.Heat(200, a=1, u0=1, t_end=0.1, dim=2), 10**6)

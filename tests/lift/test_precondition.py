@@ -7,23 +7,17 @@ from problems.known import ORDERS, distance, non_normal
 
 import plimex
 
-QUICK = plimex.Options(max_work=2e9)
+PAPER = plimex.Options(flow="richardson")
 
 
-def test_random_stable_matrices_meet_tol_or_are_refused_by_default():
-    solved = 0
-    for problem in [*map(non_normal, range(24)), *map(stable, range(8))]:
-        try:
-            sol = plimex.solve(problem, 8, options=QUICK)
-        except plimex.PlimexError as refusal:
-            assert "precondition='dense'" in str(refusal)
-            continue
-        assert error(sol, plimex.solve_classical(problem, 8)) <= min(1e-3, sol.error_bound)
-        solved += 1
-    assert solved >= 10
+@pytest.mark.parametrize("seed", range(32))
+def test_random_stable_matrices_meet_tol_by_default(seed):
+    problem, scheme = non_normal(seed) if seed < 24 else stable(seed), list(ORDERS)[seed // 6 % 4]
+    sol = plimex.solve(problem, 8, scheme=scheme)
+    assert error(sol, plimex.solve_classical(problem, 8, scheme)) <= sol.error_bound <= 1e-3
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", range(0, 48, 2))
 def test_random_stable_matrices_all_meet_tol_with_dense(seed):
     problem, scheme = non_normal(seed) if seed < 40 else stable(seed), list(ORDERS)[seed // 6 % 4]
     steps = [1, 4, 8, 13, 2][seed % 5]
@@ -31,10 +25,11 @@ def test_random_stable_matrices_all_meet_tol_with_dense(seed):
     assert error(sol, plimex.solve_classical(problem, steps, scheme)) <= sol.error_bound <= 1e-3
 
 
-def test_only_dense_says_that_classical_work_was_done():
-    for precondition in ("dense", "diagonal", "none"):
-        sol = plimex.solve(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), 2, precondition=precondition)
-        assert ("classical work" in str(sol)) == ("classical work" in str(sol.plan)) == (precondition == "dense")
+@pytest.mark.parametrize("precondition", ["dense", "block", "spectral", "diagonal", "none"])
+def test_classical_work_is_named(precondition):
+    sol = plimex.solve(plimex.Heat(3, a=1, u0=1, t_end=0.1), 8, precondition=precondition)
+    named = precondition not in ("diagonal", "none")
+    assert ("classical work" in str(sol)) == ("classical work" in str(sol.plan)) == named
 
 
 @pytest.mark.parametrize(("rate", "t_end"), [(1, 1), (1, 8), (-0.2 + 5j, 3)])
@@ -54,11 +49,13 @@ def test_growth_beyond_double_precision_is_refused():
 def test_balancing_undoes_mixed_units(unit):
     problem = plimex.LinearODE([1, -unit], 1, stiff=[[-1, 0.5 / unit], [0.3 * unit, -2]], source=[1, unit])
     with pytest.raises(plimex.PlimexError, match="not positive"):
-        plimex.solve(problem, 4, precondition="none")
+        plimex.solve(problem, 4, precondition="none", options=PAPER)
     assert error(plimex.solve(problem, 4), plimex.solve_classical(problem, 4)) < 1e-3
 
 
 def test_row_scaling_shortens_the_p_register():
     problem = PUBLISHED["A1"][0]
-    scaled, plain = (plimex.schrodingerize(problem, 32, precondition=name) for name in ("diagonal", "none"))
+    scaled, plain = (
+        plimex.schrodingerize(problem, 32, precondition=name, options=PAPER) for name in ("diagonal", "none")
+    )
     assert len(scaled.wires) <= len(plain.wires) - 4

@@ -87,11 +87,9 @@ def test_higher_order_schemes_meet_tol(scheme):
 
 
 @pytest.mark.parametrize("bc", ["neumann", "periodic"])
-def test_a_stiff_problem_with_no_fixed_wall_needs_the_dense_preconditioner(bc):
+def test_a_stiff_problem_with_no_fixed_wall_keeps_its_mean(bc):
     heat = plimex.Heat(4, a=1, u0=[0, 1, 2, 5], t_end=0.1, eps=1e-8, bc=bc)
-    with pytest.raises(plimex.PlimexError, match="precondition='dense'"):
-        plimex.solve(heat, 4)
-    assert plimex.solve(heat, 4, precondition="dense")["u"][-1] == pytest.approx(2, rel=2e-3)
+    assert plimex.solve(heat, 4)["u"][-1] == pytest.approx(2, rel=2e-3)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +98,7 @@ def test_a_stiff_problem_with_no_fixed_wall_needs_the_dense_preconditioner(bc):
         ({"n": 0}, "n=0"),
         ({"n": 2.5}, "n=2.5"),
         ({"eps": 0}, "eps=0 must be positive"),
-        ({"t_end": 1e308}, "shorten t_end"),
+        ({"t_end": 1e308}, "rescale its units"),
         ({"a": -1}, "negative diffusivity"),
         ({"a": lambda t: 0.04 - t}, r"a at t=0\.05 is -0\.01"),
         ({"a": [1, 2]}, "2 entries, but dim=1"),
@@ -119,5 +117,5 @@ def test_bad_input_is_refused(changes, message):
 
 
 def test_a_grid_beyond_memory_is_refused_with_its_size():
-    with pytest.raises(plimex.PlimexError, match=r"10000\^3 points needs about .* GiB"):
+    with pytest.raises(plimex.PlimexError, match=r"1,000,000,000,000 unknowns each needs about .* GiB"):
         plimex.solve_classical(plimex.Heat(10_000, a=1, u0=1, t_end=0.1, dim=3), 1)

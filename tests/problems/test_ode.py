@@ -56,16 +56,15 @@ def test_a_recurrence_takes_each_step_with_its_own_matrices():
     assert sol.t.tolist() == [0, 1, 2, 3, 4]
 
 
-def test_an_indefinite_p_needs_the_dense_preconditioner():
+@pytest.mark.parametrize("precondition", ["auto", "diagonal", "dense"])
+def test_an_indefinite_p_is_solved(precondition):
     swap = plimex.Recurrence([1, 2], [[0, 1], [1, 0]], np.eye(2))
-    with pytest.raises(plimex.PlimexError, match=r"eigenvalue -1.*precondition='dense'"):
-        plimex.solve(swap, 3)
-    assert distance(plimex.solve(swap, 3, precondition="dense").y, [[1, 2], [2, 1]] * 2) < 1e-3
+    assert distance(plimex.solve(swap, 3, precondition=precondition).y, [[1, 2], [2, 1]] * 2) < 1e-3
 
 
 def test_a_singular_p_is_refused():
     singular = plimex.Recurrence([1, 2], np.ones((2, 2)), np.eye(2))
-    with pytest.raises(plimex.PlimexError, match="not positive"):
+    with pytest.raises(InputError, match="singular"):
         plimex.solve(singular)
     with pytest.raises(InputError, match="singular"):
         plimex.solve(singular, precondition="dense")
@@ -104,7 +103,6 @@ def test_bad_input_is_refused(changes, message):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: plimex.solve(stiff_pair()), "steps is missing"),
         (lambda: plimex.solve(stiff_pair(), 0), "steps=0"),
         (lambda: plimex.solve("heat"), "problem is a str"),
         (lambda: plimex.Recurrence([1], [1, 2], [1, 2, 3]), "P has 2, Q has 3"),

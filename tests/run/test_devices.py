@@ -200,7 +200,7 @@ def test_a_run_that_cannot_work_is_refused(settings, message):
 def test_a_huge_run_is_refused_with_its_size_before_planning(device, monkeypatch):
     monkeypatch.setattr(plimex._plan, "make_lift", None)
     with pytest.raises(plimex.PlimexError, match="GiB"):
-        plimex.solve(plimex.Heat(255, a=1, u0=1, t_end=0.1), device=device)
+        plimex.solve(plimex.Heat(255, a=1, u0=1, t_end=0.1, dim=3), 4096, device=device)
 
 
 def test_a_p_grid_that_cannot_fit_is_refused_even_in_blocks(monkeypatch):

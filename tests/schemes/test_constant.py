@@ -37,9 +37,12 @@ def test_a_dense_basis_removes_transient_growth():
     turn = np.array([[1, 1], [-1, 1]]) / np.sqrt(2)
     matrix = turn @ [[-1, 60], [0, -2]] @ turn.T
     problem = plimex.LinearODE(Y0, 1.0, stiff=matrix, source=[1, 0])
-    with pytest.raises(plimex.PlimexError, match="precondition='dense'"):
-        plimex.solve(problem, method="direct")
-    assert distance(plimex.solve(problem, method="direct", precondition="dense").y, ends(matrix, [1, 0])) < 1e-3
+    with pytest.raises(plimex.PlimexError, match="not dissipative"):
+        plimex.solve(problem, method="direct", precondition="diagonal")
+    for precondition in ("auto", "dense"):
+        sol = plimex.solve(problem, method="direct", precondition=precondition)
+        assert distance(sol.y, ends(matrix, [1, 0])) < 1e-3
+        assert "found a basis" in str(sol)
 
 
 def test_heat_reaches_the_exact_decay_of_a_sine():
@@ -58,7 +61,7 @@ def test_too_few_p_qubits_are_warned_of():
     problem = plimex.LinearODE(Y0, 1.0, stiff=MATRICES["stiff"])
     with pytest.warns(plimex.PlimexWarning) as caught:
         sol = plimex.solve(problem, method="direct", options=plimex.Options(p_qubits=5))
-    assert any("may have been missed" in str(warning.message) for warning in caught)
+    assert any("was missed" in str(warning.message) for warning in caught)
     assert 1e-3 < distance(sol.y, ends(MATRICES["stiff"], [0, 0])) <= sol.error_bound
 
 

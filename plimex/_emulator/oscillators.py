@@ -1,0 +1,134 @@
+"""The exact evolution under the damped flow's H_schr, by the singular values of H.
+
+In the singular basis of H each mode μ is a set of three-level systems, in which v couples to one combination
+q = −iH u + b·anchor and nothing else moves. So all modes need only functions of HH†, and these share one
+Chebyshev recurrence, or for a small matrix one decomposition.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+import scipy.linalg as la
+
+from .. import _progress
+from .._flows import spectra
+from .._lift.generator import Padded
+from .._memory import require
+from .._schemes.factored import adjoint
+from .series import Diverged, degree
+
+_MARGIN = 1.002  # on ‖H‖, which may come from Lanczos
+_CHUNK_ENTRIES = 2**21  # of the Chebyshev vectors that one matrix product sums up
+# Times, in flops of a dense product: of a decomposition for each row cubed, and of a sparse product for each entry
+# and for each call. benchmarks/speed.py shows both routes.
+_PER_ROW_CUBED, _PER_ENTRY, _PER_CALL = 60.0, 30.0, 3e5
+_MOST_DENSE_ROWS = 4096
+
+
+def work(source: Padded, time: float, modes: float) -> float:
+    """About the flops of `propagate`, from an anchor."""
+    return min(_costs(source, time, modes))
+
+
+def propagate(source: Padded, mu: np.ndarray, time: float, state: np.ndarray, accuracy: float) -> np.ndarray | None:
+    """Row k is evolved under mode mu[k]. The result is None for a state that the general kernel evolves faster."""
+    flow, blocks = source.flow, state.reshape(len(mu), 4, -1)
+    live = np.flatnonzero(state.any(axis=1))
+    u, anchor, v = (blocks[:, k][np.ix_(live, source.index)] for k in range(3))
+    inside = sum(map(np.count_nonzero, (u, anchor, v))) == np.count_nonzero(state)
+    if not len(live) or not inside or (flow.coupling != flow.coupling[0]).any():
+        return None
+    mu, before = mu[live], sum(np.linalg.norm(part, axis=1) ** 2 for part in (u, anchor, v))
+    b = (flow.coupling[0] * (1j - mu) / 2)[:, None]
+    dense, series = _costs(source, time, len(live))
+    factors = None if u.any() or v.any() else _rank_one(anchor, accuracy)
+    if dense < series or (factors is None and dense < len(live) * series):
+        left, values, right = _decomposition(source)
+        h, g, stay = _response(source, values, mu[:, None], time)
+        q, v = -1j * values * (u @ right.T) + b * (anchor @ left.conj()), v @ left.conj()
+        r = h * q + g * v
+        u, anchor, v = u + (1j * values * r) @ right.conj(), anchor + b.conj() * r @ left.T, (g * q + stay * v) @ left.T
+    elif factors is None:
+        return None
+    else:
+        r, v = (b * factors[0][:, None] * part for part in _series(source, mu, time, factors[1], accuracy))
+        back = adjoint(flow.H)
+        u, anchor = 1j * np.array([back @ row for row in r]), anchor + b.conj() * r
+    after = sum(np.linalg.norm(part, axis=1) ** 2 for part in (u, anchor, v))
+    if not np.allclose(after, before, rtol=1e-9 + 1e-13 * flow.spin * abs(time), atol=0):
+        raise Diverged
+    result = np.zeros(blocks.shape, complex)
+    for k, part in enumerate((u, anchor, v)):
+        result[:, k][np.ix_(live, source.index)] = part
+    return result.reshape(state.shape)
+
+
+def _costs(source: Padded, time: float, modes: float) -> tuple[float, float]:
+    """Those of the decomposition and of the series."""
+    H = source.flow.H
+    rows, terms = H.shape[0], float(degree(np.array([source.flow.spin * abs(time) + 1]), 1e-14)[0])
+    dense = _PER_ROW_CUBED * rows**3 * (3 if H.dtype.kind == "c" else 1) if rows <= _MOST_DENSE_ROWS else math.inf
+    return dense, terms * (_PER_ENTRY * H.nnz + _PER_CALL + 2 * modes * rows)
+
+
+def _rank_one(rows: np.ndarray, accuracy: float) -> tuple[np.ndarray, np.ndarray] | None:
+    """`rows` as a column times a row, if it is that. The row is real where it can be."""
+    sizes = np.linalg.norm(rows, axis=1)
+    row = rows[sizes.argmax()] / sizes.max()
+    row = row / np.sign(row[np.abs(row).argmax()])
+    slack = max(accuracy, 1e-15 * math.sqrt(len(row)))
+    row = row.real if spectra.norm(row.imag) <= slack else row
+    column = rows @ row.conj()
+    return (column, row) if (np.linalg.norm(rows - np.outer(column, row), axis=1) <= 4 * slack * sizes).all() else None
+
+
+@lru_cache(1)  # a run mode by mode asks for it again and again
+def _decomposition(source: Padded) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    matrix = source.flow.H.toarray()
+    try:
+        return la.svd(matrix)
+    except la.LinAlgError:
+        return la.svd(matrix, lapack_driver="gesvd")
+
+
+def _response(source: Padded, s: np.ndarray, mu: np.ndarray, time: float) -> tuple[np.ndarray, ...]:
+    """h, g and w in q ↦ q + Ω²(h q + g v) and v ↦ g q + w v, where Ω² = s² + |b|², for the singular values `s`."""
+    squared, half = s**2 + abs(source.flow.coupling[0]) ** 2 * (1 + mu**2) / 4, mu * source.flow.damping / 2
+    rate = np.sqrt(squared + half**2)
+    phase, cos, sinc = np.exp(-1j * half * time), np.cos(rate * time), np.sin(rate * time) / rate
+    return (phase * (cos + 1j * half * sinc) - 1) / squared, -1j * phase * sinc, phase * (cos - 1j * half * sinc)
+
+
+def _series(source: Padded, mu: np.ndarray, time: float, vector: np.ndarray, accuracy: float) -> list[np.ndarray]:
+    """h and g of HH† on `vector`, for each mode. The recurrence alternates H† and H, which keeps small s accurate."""
+    H, back, scale = source.flow.H, adjoint(source.flow.H), _MARGIN * source.flow.spin
+    terms = scipy.fft.next_fast_len(int(degree(np.array([scale * abs(time)]), accuracy / 10)[0]) // 2 + 2, real=True)
+    sizes, place = np.unique(np.abs(mu), return_inverse=True)  # at −μ, h is the conjugate and g minus it
+    require(32 * len(sizes) * (terms + 4 * len(vector)), "The exact evolution", "use precondition='auto'")
+    nodes, coefficients = (
+        scale * np.cos(np.pi * (np.arange(terms) + 0.5) / (2 * terms)),
+        np.empty((len(sizes), 4, terms)),
+    )
+    for k, size in enumerate(sizes):
+        h, g, _ = _response(source, nodes, size, time)
+        coefficients[k] = scipy.fft.dct([h.real, h.imag, g.real, g.imag]) / terms
+    coefficients[:, :, 0] /= 2
+    even = vector.astype(np.result_type(H.dtype, vector))
+    odd, chunk = (
+        back @ even / scale,
+        np.empty((min(terms, max(16, _CHUNK_ENTRIES // len(even))), len(even)), even.dtype),
+    )
+    total = np.zeros((4 * len(sizes), chunk.view(float).shape[1]))
+    with _progress.bar(terms, "Evolving") as bar, np.errstate(over="ignore", invalid="ignore"):
+        for first in range(0, terms, len(chunk)):
+            count = min(len(chunk), terms - first)
+            for k in range(count):
+                chunk[k] = even
+                even = 2 / scale * (H @ odd) - even
+                odd = 2 / scale * (back @ even) - odd
+            total += coefficients.reshape(len(total), -1)[:, first : first + count] @ chunk[:count].view(float)
+            bar.update(count)
+    parts, sign = total.view(even.dtype).reshape(len(sizes), 4, -1), np.where(mu < 0, -1, 1)[:, None]
+    return [parts[place, 0] + 1j * sign * parts[place, 1], sign * parts[place, 2] + 1j * parts[place, 3]]

@@ -1,0 +1,134 @@
+"""precondition="block": inverting the small blocks in which unknowns are coupled most strongly.
+
+A conserved quantity makes the stiff matrix singular, and then no diagonal scaling takes ε out of the condition number.
+"""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from .._flows import spectra
+from .._problems.base import Layout, Problem
+from .._schemes.system import LARGEST_BLOCK, System, rescale, rows_of, with_values
+from .candidate import Candidate
+from .diagonal import balancings, own_scaling
+
+_MOST_ENTRIES = 4e7  # of all inverses together, which then take seconds and about 2 GB
+_WORTH_BALANCING = 0.5  # factors that all lie above this change κ by less than the estimates resolve
+_RANGE_POWER = 1 / 6  # `Trial.cost` goes as range^(1/2) and, with κ near ‖H‖², as ‖H‖³
+_SINGULAR = 1e15  # the condition number of an equilibrated block from which its inverse has no right digit
+
+
+def candidates(problem: Problem, written: System, clusters: np.ndarray) -> Iterator[Candidate]:
+    """`clusters` numbers the block of each unknown of one level."""
+    if system := inverted(written, clusters):
+        work = f"inverted blocks of {np.bincount(clusters).max()} unknown(s) in each step"
+        yield from similar(problem, Candidate("block", system, work=work))
+
+
+def similar(problem: Problem, candidate: Candidate) -> Iterator[Candidate]:
+    """A system with identity blocks on its diagonal, in the problem's own units and in balanced ones."""
+    system = candidate.system
+    own = own_scaling(problem, system).columns
+    yield (candidate := candidate.scaled("", 1 / own, own))
+    H, slots = candidate.system.H, len(system.level)
+    balanced = [np.tile(d, slots) for d in balancings(H, len(system.y0)) if d.min() < _WORTH_BALANCING]
+    if balanced:  # the norm of H shows what balancing gains, and read-out pays for the range of d
+        d = min(balanced, key=lambda d: spectra.norm_bound(rescale(H, 1 / d, d)) / d.min() ** _RANGE_POWER)
+        yield candidate.scaled("balanced", 1 / d, d)
+
+
+def by_point(layout: Layout) -> np.ndarray | None:
+    """The fields at each point of the grid, if there are several."""
+    if not 1 < len(layout.shapes) <= LARGEST_BLOCK:
+        return None
+    return np.unique(layout.positions % 2 ** (layout.qubits - layout.registers[0][1]), return_inverse=True)[1]
+
+
+def by_strength(system: System) -> np.ndarray:
+    """The connected sets of unknowns, without as many of the weakest links as keep each within the largest block."""
+    size, own = len(system.y0), abs(spectra.level_part(system, 0))
+    links = sp.csr_array((own.data, (rows_of(own) % size, own.indices % size)), shape=(size, size))
+    peaks = np.sqrt(links.max(axis=1).toarray().ravel().clip(1e-300))
+    strength = links.data / peaks[rows_of(links)] / peaks[links.indices]
+    limits, low = np.append(np.unique(strength), np.inf), 0
+
+    def components(limit: float) -> np.ndarray:
+        kept = strength >= limit
+        graph = sp.csr_array((np.ones(kept.sum()), (rows_of(links)[kept], links.indices[kept])), shape=links.shape)
+        return connected_components(graph, directed=False)[1]
+
+    high = len(limits) - 1
+    while low < high:
+        middle = (low + high) // 2 if high < len(limits) - 1 or low else 0
+        fits = np.bincount(components(limits[middle])).max() <= LARGEST_BLOCK
+        low, high = (low, middle) if fits else (middle + 1, high)
+    return components(limits[high])
+
+
+def inverted(system: System, clusters: np.ndarray) -> System | None:
+    """`system` times the inverse of its blocks. If these are whole steps, the stages drop out too."""
+    H, size = system.H, len(system.y0)
+    if (found := inverse_blocks(system, clusters)) is None:
+        return None
+    left, inside = found
+    rest = with_values(H, np.where(inside, 0, H.data)).copy()
+    rest.eliminate_zeros()
+    kept = np.arange(len(system.F))
+    if (system.row_level[rows_of(rest)] > system.row_level[rest.indices]).all():
+        kept, left = system.results, left[system.results]
+        system = replace(system, level=np.arange(system.steps), results_only=True)
+    identity = sp.eye_array(len(kept), format="csr")
+    sizes = sp.csr_array((np.abs(H.data), (rows_of(H), H.indices % size)), shape=(H.shape[0], size))
+    rounding = abs(left) @ sp.hstack([sizes, sp.csr_array(np.abs(system.F)[:, None])], format="csr")
+    return replace(
+        system,
+        H=sp.csr_array(identity + left @ rest[:, kept]),
+        F=left @ system.F,
+        to_physical=identity,
+        from_physical=identity,
+        to_rows=left,
+        rounding=rounding if system.basis is None else None,
+    )
+
+
+def inverse_blocks(system: System, clusters: np.ndarray) -> tuple[sp.csr_array, np.ndarray] | None:
+    """The inverse of H's blocks, each a cluster in all stages of a step, and which entries of H lie in them.
+
+    It is None if a block is singular, or if they are too many.
+    """
+    H, rows = system.H, rows_of(system.H)
+    block = system.row_level * (clusters.max() + 1) + np.tile(clusters, len(system.level))
+    order, counts = np.argsort(block, kind="stable"), np.bincount(block)
+    if (counts.astype(float) ** 2).sum() > _MOST_ENTRIES:
+        return None
+    inside, inverse = block[rows] == block[H.indices], sp.csr_array(H.shape, dtype=H.dtype)
+    for width in np.unique(counts).tolist():
+        members = order[counts[block[order]] == width].reshape(-1, width)
+        place = np.zeros(len(block), int)
+        place[members.ravel()] = np.arange(members.size)
+        here, stack = inside & (counts[block[rows]] == width), np.zeros((members.size, width), H.dtype)
+        stack[place[rows[here]], place[H.indices[here]] % width] = H.data[here]
+        if (values := _inverses(stack.reshape(-1, width, width))) is None:
+            return None
+        where = np.nonzero(values)
+        inverse += sp.csr_array((values[where], (members[where[:2]], members[where[::2]])), shape=H.shape)
+    return inverse, inside
+
+
+def _inverses(blocks: np.ndarray) -> np.ndarray | None:
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", la.LinAlgWarning)
+        rows = np.abs(blocks).max(axis=2, keepdims=True)
+        columns = np.abs(blocks / rows).max(axis=1, keepdims=True)
+        try:
+            even = blocks / rows / columns
+            inverses = 1 / even if blocks.shape[1] == 1 else la.inv(even)
+        except (la.LinAlgError, ValueError):
+            return None
+        return inverses / rows.mT / columns.mT if np.abs(inverses).max() < _SINGULAR else None

@@ -1,0 +1,156 @@
+"""How far an answer is from the scheme and from the equation, and the warnings that follow."""
+
+import math
+
+import numpy as np
+
+from .._errors import InputError, StepWarning, warn
+from .._flows import spectra
+from .._flows.flow import ROUNDING
+from .._lift.lift import Lift
+from .._schemes.factored import Factored
+from .._schemes.stepping import Reference
+from .._schemes.system import largest
+from .._schemes.time_error import TimeError
+from .answer import Answer
+
+_STAGE_MARGIN = 10.0  # a stage may err more than the results, which alone count for tol
+_ROUNDING_MARGIN = 10.0  # rounding errors stay this far below their worst case
+_SAMPLED_ROUNDING = 4.0  # the reference tells its rounding by one random sample, which may be this much too small
+_OWN_CIRCUIT_MARGIN = 10.0  # the residual overstates the error of a product formula
+_DRIFT_MARGIN = 10.0  # the anchor is held to tol only where it acts on the unknowns
+_LEAST_DRIFT = 1e-6  # what a single-precision device leaves
+_DIRECTION_MARGIN = 3.0  # a vector this much longer than its error points within 20° of the truth
+_SIGMAS = 5.0  # standard errors, which chance exceeds less than once in a million
+_COARSE_STEPS = 0.25  # from here on the answer misleads even in a plot
+
+
+def checked_error(lift: Lift, answer: Answer, reference: Reference, tol: float, spent: float, designed: bool) -> float:
+    """The error in the measure of `tol`, by comparison with the classical solution. Warns if `tol` was missed.
+
+    The time steps have `spent` some of `tol`. `designed` says that plimex chose the whole circuit.
+    """
+    if lift.empty:
+        return 0.0
+    size, stderr = largest(reference.y) or lift.floor, answer.stderr(lift)
+    error, rounding = largest(lift.system.history(answer.u) - reference.y) / size, reference.rounding / size + ROUNDING
+    noise = 0.0 if stderr is None else (largest(stderr) + _SIGMAS * float(stderr.max())) / size
+    if rounding > tol:
+        warn(
+            f"tol={tol:g} may have been missed: a step's matrix is ill-conditioned for double precision, so that rounding "
+            f"alone moves the solution by about {rounding:.1e}; loosen tol."
+        )
+    elif not error + spent <= tol + noise:
+        beyond = "" if stderr is None else ", beyond what the shots explain"
+        warn(f"tol={tol:g} was missed: the error is {error + spent:.1e}{beyond}; {_remedy(lift, answer, designed)}.")
+    return error + _SAMPLED_ROUNDING * rounding
+
+
+def bounded_error(lift: Lift, answer: Answer, evolution_error: float | None) -> float:
+    """An upper bound on that error, with no classical solve. Warns where `tol` was, or may have been, missed.
+
+    `evolution_error` is what the evolution adds to the error if it was designed to meet `tol`: known,
+    or infinite for a product formula. It is None if the user chose the steps or ran the circuit.
+    """
+    if lift.empty:
+        return 0.0
+    remedy = _remedy(lift, answer, evolution_error is not None)
+    if answer.drift > max(_DRIFT_MARGIN * lift.tol, _LEAST_DRIFT):
+        warn(
+            f"tol={lift.tol:g} is in doubt: the anchor should stay at rest, but moved by {answer.drift:.1e}; {remedy}."
+        )
+    return (_by_residual if lift.decay.steady else _by_design)(lift, answer, evolution_error, remedy)
+
+
+def check_steps(found: TimeError, automatic: bool) -> None:
+    """Warn if the scheme is far from the equation. `automatic` steps are those of steps="auto" or of a default."""
+    remedy = "use steps='auto', or more steps" if not automatic else "use steps='auto' with a tighter tol"
+    if found.missed_peak is not None:
+        cause = f"pass over a pulse near t={found.missed_peak:.6g}, where the solution is far larger than at any step"
+    elif found.distance == math.inf:
+        cause = "do not resolve the equation, whose solution changes too fast to be followed"
+    elif found.distance > _COARSE_STEPS:
+        cause = f"leave the answer about {found.distance:.0%} from the differential equation"
+    else:
+        return
+    warn(f"The time steps {cause}; {remedy}.", StepWarning)
+
+
+def check_unseen(lift: Lift, size: float | None) -> None:
+    """Warn where a result that has no residual is in doubt. `size` is ‖y‖, if the result is normalised by it."""
+    if not lift.certified:
+        warn(f"tol={lift.tol:g} may have been missed, as the plan does not ensure it; plan.run checks the answer.")
+    if size is None:
+        return
+    if lift.empty:
+        raise InputError("The solution is zero, so it has no normalised state; give the problem non-zero data.")
+    if size < _DIRECTION_MARGIN * lift.tol * lift.floor:
+        warn(
+            f"‖y‖ is only {size:.1e} here, and tol allows an error of {lift.tol * lift.floor:.1e} or more, so "
+            "y/‖y‖ may be far off; tighten tol, or shorten t_end."
+        )
+
+
+def _remedy(lift: Lift, answer: Answer, designed: bool) -> str:
+    if answer.variance is not None:
+        return "noise on the device may be the cause"
+    return (
+        "tighten tol"
+        if designed and lift.certified
+        else "leave the steps and options to plimex, and run all three stages"
+    )
+
+
+def _by_design(lift: Lift, answer: Answer, evolution_error: float | None, remedy: str) -> float:
+    if evolution_error is None or answer.variance is not None:
+        return math.inf
+    size = largest(lift.system.history(answer.u))
+    bound = _relative((lift.grid_error + evolution_error) * lift.floor, size, spectra.norm(lift.system.y0))
+    if not lift.certified and evolution_error == 0 and bound > lift.tol:
+        warn(
+            f"tol={lift.tol:g} may have been missed: the p grid and rounding allow an error of up to {bound:.1e}; "
+            "leave p_qubits to plimex, or use method='imex'."
+        )
+    return bound
+
+
+def _by_residual(lift: Lift, answer: Answer, evolution_error: float | None, remedy: str) -> float:
+    system, tol, history = lift.system, lift.tol, lift.system.history(answer.u)
+    size, stderr, staged = largest(history), answer.stderr(lift), len(system.level) > system.steps
+    residual, floor = system.F - system.H @ answer.u, spectra.norm(system.y0) if staged else lift.floor
+    rounding = lift.decay.greatest_error(_rounding(lift, answer.u, history))
+    bound = _relative(lift.decay.greatest_error(residual) + rounding, size, floor)
+    least = lift.decay.least_error(residual)
+    with_stages = max(size, largest((system.to_physical @ answer.u).reshape(len(system.level), -1)))
+    allowed = tol * with_stages / (1 - tol) + (0.0 if stderr is None else _SIGMAS * largest(stderr))
+    if least > allowed * (_STAGE_MARGIN if staged else 1):
+        warn(
+            f"tol={tol:g} was missed: the residual shows an error of at least {least / (with_stages + least):.1e}, "
+            f"and at most {bound:.1e}; {remedy}."
+        )
+    elif stderr is None and bound > tol:
+        doubt = f"tol={tol:g} may have been missed: the residual allows an error of up to {bound:.1e}"
+        if not lift.certified or (evolution_error is None and bound > _OWN_CIRCUIT_MARGIN * tol):
+            warn(f"{doubt}; {remedy}.")
+        elif with_stages > 2 * size:
+            warn(f"{doubt}, as the stages are much larger than the results; take more steps, or tighten tol.")
+        elif system.rounding is not None and rounding > _ROUNDING_MARGIN * tol * size:
+            warn(f"{doubt}, as a step's matrix is ill-conditioned for double precision; loosen tol.")
+    return bound
+
+
+def _relative(error: float, size: float, floor: float) -> float:
+    """`error` over the least size that the true solution can have, if the answer has the size `size`."""
+    least = max(floor, size - error)
+    return error / least if least > 0 else math.inf
+
+
+def _rounding(lift: Lift, u: np.ndarray, history: np.ndarray) -> np.ndarray:
+    """How far each equation can be from the one that the classical solution satisfies."""
+    system, moved = lift.system, np.abs(ROUNDING * u)
+    terms = np.abs(ROUNDING * system.F) + (
+        lift.decay.norm * moved if isinstance(system.H, Factored) else abs(system.H) @ moved
+    )
+    if system.rounding is None:
+        return terms
+    return terms + system.rounding @ (ROUNDING * np.append(np.abs(history).max(axis=0), 1.0))

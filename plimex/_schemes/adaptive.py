@@ -1,0 +1,169 @@
+"""steps="auto": times, and a scheme, that keep the scheme's solution near the differential equation."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+import scipy.linalg as la
+
+from .._errors import InputError
+from .._problems.base import Problem
+from . import classical
+from .system import LARGEST_BLOCK, assemble, equations, largest, require_memory, slots_of
+from .tableaus import SDIRK4, Multistep, Scheme
+from .time_error import peak_above
+from .trajectory import Trajectory, Unresolved
+
+MOST_STEPS = 4096  # the circuit's depth grows in proportion, and the time to emulate it as the square
+
+_LEAST_STEPS = 8  # so that the solution shows its course, however well one long step would land
+_MARGIN = 0.9  # of the accuracy; the rest covers the error of the trajectory
+_WORTH_HALVING = 1 / 8  # of the largest local error, which is what halving a third-order step leaves
+
+_UNSTABLE = 1e12  # an error this many times too large is an instability, which the steps' own errors do not show
+
+_Step = Callable[[np.ndarray], np.ndarray]
+Choice = tuple[np.ndarray, Scheme | Multistep, float]  # the times, the scheme and its error
+
+
+def choose(problem: Problem, schemes: Sequence[Scheme | Multistep], accuracy: float, wanted: np.ndarray) -> Choice:
+    """The cheapest choice whose error is within `accuracy`. Its times include `wanted`."""
+    trajectory = Trajectory(problem, max(min(accuracy / 3, 1e-3), 1e-13))
+    best, most = None, math.inf
+    try:
+        for scheme in schemes:
+            start = _first_times(trajectory, wanted, scheme)
+            with np.errstate(over="ignore", invalid="ignore"):
+                found = _refine(trajectory, scheme, start, _MARGIN * accuracy, most)
+            if found:
+                best, most = found, _cost(problem, len(found[0]) - 1, scheme)
+            elif best is None:
+                break  # the schemes come by falling order
+    except Unresolved as stuck:
+        cause = f"the solution changes too fast to be followed beyond t={stuck.args[0]:.6g}"
+        raise InputError(
+            f"steps='auto' found no steps, as {cause}; shorten t_end, loosen tol, or pass a number of steps."
+        ) from None
+    if best is None:
+        other = "" if len(schemes) > 1 or problem._euler_only else "leave the scheme to plimex, "
+        raise InputError(
+            f"steps='auto' would need more than {MOST_STEPS:,} steps of {schemes[0].name} to come within "
+            f"{accuracy:.2g} of the equation; {other}make fast explicit terms implicit (`stiff`, not `nonstiff`), "
+            "shorten t_end, loosen tol, or pass a number of steps."
+        )
+    return best
+
+
+def _cost(problem: Problem, steps: int, scheme: Scheme | Multistep) -> int:
+    """The slots that the block system keeps: where whole steps can be inverted, it loses their stages."""
+    return steps if inverts_whole_steps(problem) else slots_of(steps, scheme)
+
+
+def inverts_whole_steps(problem: Problem) -> bool:
+    return problem._spectral.exact if problem._spectral else problem._size <= LARGEST_BLOCK
+
+
+def _first_times(trajectory: Trajectory, wanted: np.ndarray, scheme: Scheme | Multistep) -> np.ndarray:
+    """The ends, the wanted times and the data's jumps and highest pulse, with equal steps between them."""
+    problem = trajectory.problem
+    span, marks = problem.t_end - problem.t_start, [problem.t_start, problem.t_end, *wanted.tolist()]
+    for jump in trajectory.scan.jumps:
+        sides = _sides(problem, *jump)
+        # A two-step scheme cannot take the sliver between both sides.
+        marks += [jump[0]] if scheme is SDIRK4 else sides if isinstance(scheme, Scheme) else sides[:1]
+    longest = min(span / _LEAST_STEPS, _MARGIN * problem._longest_step)
+    if not span / longest < MOST_STEPS:
+        raise InputError(problem._too_long(f"steps='auto', with at most {MOST_STEPS:,} steps,"))
+    parts = [np.linspace(a, b, 1 + math.ceil((b - a) / longest * (1 - 1e-9))) for a, b in pairwise(sorted(set(marks)))]
+    times = np.unique(np.concatenate(parts))
+    trajectory.allow(len(times))
+    peak = peak_above(trajectory, largest(np.array([trajectory.at(time) for time in times])))
+    return times if peak is None else np.union1d(times, [peak])
+
+
+def _sides(problem: Problem, before: float, after: float) -> list[float]:
+    """Implicit terms are taken at a step's end, and explicit ones at its start: each needs its side of a jump."""
+    sides = []
+    for part, side in ((lambda t: problem._implicit(t, 0.0), before), (problem._explicit, after)):
+        left, right = (
+            [term.source, term.matrix() @ np.cos(np.arange(len(term.source)))] for term in map(part, (before, after))
+        )
+        if any(la.norm(b - a) > 1e-6 * la.norm(a) for a, b in zip(left, right, strict=True)):
+            sides.append(side)
+    return sides
+
+
+def _refine(
+    trajectory: Trajectory, scheme: Scheme | Multistep, t: np.ndarray, accuracy: float, most: float
+) -> Choice | None:
+    """Halve the steps that err most until the whole is within `accuracy`, at a cost of at most `most`."""
+    problem, limit = trajectory.problem, MOST_STEPS + len(t)
+    known: dict[tuple[float, float], tuple[_Step, np.ndarray]] = {}
+    by_length: dict[str, _Step] = {}
+
+    def taken(scheme: Scheme, ends: tuple[float, float], start: np.ndarray) -> tuple[_Step, np.ndarray]:
+        key = f"{ends[1] - ends[0]:.11e}" if trajectory.scan.autonomous else repr(ends)
+        step = by_length[key] = by_length.get(key) or _step(problem, scheme, ends)
+        return step, step(start)
+
+    while len(t) <= limit and _cost(problem, len(t) - 1, scheme) <= most:
+        require_memory(problem, len(t) - 1, scheme)
+        trajectory.allow(2 * (len(t) - len(known)))
+        exact = np.array([trajectory.at(time) for time in t.tolist()])
+        if isinstance(scheme, Multistep):  # it has no step of its own, so all its steps are halved
+            system = assemble(problem, t, scheme)
+            history, landed = system.history(classical.march(system)[0]), None
+        else:
+            spans = enumerate(pairwise(t.tolist()))
+            known = {ends: known.get(ends) or taken(scheme, ends, exact[n]) for n, ends in spans}
+            levels = [problem.y0]
+            for step, _ in known.values():
+                levels.append(step(levels[-1]))
+            history, landed = np.array(levels), np.array([end for _, end in known.values()])
+        errors = np.nan_to_num(np.hypot.reduce(np.abs(history - exact), axis=1), nan=np.inf) / (largest(exact) or 1)
+        if errors.max() <= accuracy:
+            return t, scheme, float(errors.max())
+        halved = np.arange(len(t) - 1)
+        if landed is not None and errors.max() < _UNSTABLE * accuracy:
+            halved = _worst(_contributions(exact, landed, history, errors > accuracy), errors.max() / accuracy)
+        finer = np.union1d(t, (t[:-1] / 2 + t[1:] / 2)[halved])
+        if len(finer) == len(t):
+            return None
+        t = finer
+    return None
+
+
+def _contributions(exact: np.ndarray, landed: np.ndarray, history: np.ndarray, too_far: np.ndarray) -> np.ndarray:
+    """What each step adds to the error of the levels that are `too_far`. From `exact` values it has `landed`."""
+    local, before, after = (
+        np.hypot.reduce(np.abs(gap), axis=1) for gap in (landed - exact[1:], history - exact, history[1:] - landed)
+    )
+    growth = np.divide(after, before[:-1], out=np.ones(len(local)), where=before[:-1] > 0)
+    weights, later = np.zeros(len(local)), 0.0
+    for n in reversed(range(len(local))):
+        weights[n] = max(float(too_far[n + 1]), later)
+        later = min(weights[n] * growth[n], _UNSTABLE)
+    return weights * local
+
+
+def _worst(local: np.ndarray, excess: float) -> np.ndarray:
+    """The steps to halve, from their `local` contributions to an error that is `excess` times too large."""
+    order = np.argsort(-local, kind="stable")
+    enough = np.searchsorted(np.cumsum(local[order]), 1.5 * (1 - 1 / excess) * local.sum()) + 1
+    order = order[: max(int(enough), len(local) // 16)]
+    return order[local[order] >= _WORTH_HALVING * local.max()]
+
+
+def _step(problem: Problem, scheme: Scheme, ends: tuple[float, float]) -> _Step:
+    size, (H, forcing, start, level) = len(problem.y0), equations(problem, np.array(ends), scheme)
+    try:
+        if size <= LARGEST_BLOCK:
+            peaks = np.abs(dense := H.toarray()).max(axis=1, keepdims=True).clip(1e-300)
+            response = np.linalg.solve(dense / peaks, np.column_stack([start.toarray(), forcing]) / peaks)[-size:]
+            return lambda y: response[:, :-1] @ y + response[:, -1]
+        factored = list(classical.slots(H, size, np.full(len(level), ends[1])))
+    except (InputError, np.linalg.LinAlgError):  # the step sits on a pole of the scheme
+        return lambda y: np.full(size, np.inf)
+    kind = np.result_type(H.dtype, start.dtype, forcing)
+    return lambda y: classical.substitute(factored, forcing.astype(kind) + start @ y)[-size:]

@@ -1,0 +1,156 @@
+"""The differential equation itself, followed classically to judge and to choose time steps.
+
+The method is Radau IIA of order 5, which is L-stable and takes a singular mass. Each step is compared with
+two of half the length.
+"""
+
+import bisect
+import math
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from .._problems.base import Problem
+from .classical import factorise
+from .pulses import scan
+from .system import mass_matrix
+
+_NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
+_POWERS = np.vander(_NODES, increasing=True)
+_SLOPES = _POWERS @ la.inv(_POWERS * _NODES[:, None] / [1, 2, 3])  # the inverse of the Butcher matrix
+_RATES, _MODES = la.eig(_SLOPES)
+_TO_MODES = la.inv(_MODES)
+
+_DENSE = 64  # unknowns up to which the three stages are solved as one dense system
+_SWEEPS = 12  # of the iteration that solves them apart; if it is slower, the step is too long
+# A step of z = |λ|h ≫ 1 damps even an undamped mode, and differs from its halves by only 3/z of it. So the
+# first step has a small z for every mode, and later ones grow no faster than this.
+_FIRST_TURN, _GROWTH = 10.0, 50.0
+_MOST_TRIES = 4000  # a few seconds for a small system
+_MOST_WORK = 4e7  # tries × entries, for a large one
+
+
+class Unresolved(ArithmeticError):
+    """The solution changes too fast, for too long, to be followed."""
+
+
+class Trajectory:
+    """y(t), with each step within `accuracy` of the largest ‖y‖ so far."""
+
+    def __init__(self, problem: Problem, accuracy: float) -> None:
+        self.problem, self.accuracy, self.scan = problem, accuracy, scan(problem)
+        self._dense, self._span = len(problem.y0) <= _DENSE, problem.t_end - problem.t_start
+        self._mass: Any = mass_matrix(problem).toarray() if self._dense else mass_matrix(problem).tocsr()
+        self._inertia = np.kron(_SLOPES, self._mass) if self._dense else None
+        self._terms, self._solvers = lru_cache(16)(self._evaluate), dict[tuple[float, bytes], list[Any]]()
+        self._tries = max(min(_MOST_TRIES, _MOST_WORK / problem._entries), 100) + 4 * len(self.scan.stops)
+        inertia = abs(self._mass).sum(axis=1)
+        with np.errstate(over="ignore"):
+            rates = abs(self._terms(problem.t_end)[0]).sum(axis=1)[inertia > 0] / inertia[inertia > 0]
+        first = _FIRST_TURN / max(rates.max(initial=0.0), _FIRST_TURN / self._span)
+        self._times, self._points = [problem.t_start], [(problem.y0, first)]  # y, and the step to try from there
+        self._size = float(la.norm(problem.y0)) or self._rough_size()
+
+    def at(self, time: float) -> np.ndarray:
+        place = bisect.bisect_right(self._times, time) - 1
+        while (t := self._times[place]) < time:
+            y, h = self._points[place]
+            stop = np.searchsorted(self.scan.stops, t, side="right")
+            reached, y, h = self._advance(t, y, h, min([time, *self.scan.stops[stop : stop + 1].tolist()]))
+            place += 1
+            self._times.insert(place, reached)
+            self._points.insert(place, (y, h))
+        return self._points[place][0]
+
+    def stride(self, time: float) -> float:
+        """The step that would follow `time`, which has been reached."""
+        return self._points[bisect.bisect_right(self._times, time) - 1][1]
+
+    def allow(self, tries: int) -> None:
+        self._tries += tries
+
+    def _advance(self, t: float, y: np.ndarray, h: float, stop: float) -> tuple[float, np.ndarray, float]:
+        shortest = max(1e-18 * self._span, 16 * math.ulp(t))
+        while True:
+            self._tries -= 1
+            end = stop if t + 1.1 * max(h, shortest) >= stop else t + max(h, shortest)
+            middle = t / 2 + end / 2
+            with np.errstate(all="ignore"):
+                whole = self._step(t, end, y)
+                halves = self._step(middle, end, self._step(t, middle, y)) if t < middle < end else whole
+                size = max(self._size, float(la.norm(halves, check_finite=False)))
+                error = float(la.norm(halves - whole, check_finite=False)) / (self.accuracy * size or 1.0)
+            error = error if error < math.inf and size < math.inf else math.inf
+            at_limit = end - t <= 2 * shortest
+            if self._tries < 0 or (at_limit and error == math.inf):
+                raise Unresolved(t)
+            factor = min(_GROWTH, max(0.1, 0.8 * (error + 1e-30) ** -0.2))
+            if error <= 1 or at_limit:
+                self._size = size
+                return end, halves, max(min(factor, self._span / (end - t)) * (end - t), h if factor > 1 else 0.0)
+            h = factor * (end - t)
+
+    def _step(self, start: float, end: float, y: np.ndarray) -> np.ndarray:
+        """One step, or NaN where its equations are singular or their iteration is slow."""
+        h = end - start
+        matrices, sources = zip(*(self._terms(t) for t in (*(start + h * _NODES[:2]).tolist(), end)), strict=True)
+        known = np.outer(_SLOPES.sum(axis=1), self._mass @ y) + h * np.array(sources)
+        try:
+            return (self._together if self._dense else self._apart)(h, matrices, known)
+        except (RuntimeError, np.linalg.LinAlgError):
+            return np.full(len(y), np.nan)
+
+    def _together(self, h: float, matrices: Any, known: np.ndarray) -> np.ndarray:
+        size = known.shape[1]
+        whole = np.array(self._inertia, np.result_type(self._mass, *matrices))
+        for k, matrix in enumerate(matrices):
+            whole[k * size : (k + 1) * size, k * size : (k + 1) * size] -= h * matrix
+        peaks = np.abs(whole).max(axis=1)
+        return np.linalg.solve(whole / peaks[:, None], known.ravel() / peaks)[-size:]
+
+    def _apart(self, h: float, matrices: Any, known: np.ndarray) -> np.ndarray:
+        """Iterate with the middle stage's matrix, for which the stages decouple."""
+        frozen = matrices[1]
+        real = not np.iscomplexobj(frozen.data) and not np.iscomplexobj(self._mass.data)
+        key = (float(f"{h:.12e}"), frozen.data.tobytes())
+        if key not in self._solvers:
+            self._solvers = dict(list(self._solvers.items())[-1:])
+            rates = [rate if rate.imag else rate.real for rate in _RATES]
+            self._solvers[key] = [
+                None if real and r.imag < 0 else factorise(r * self._mass - h * frozen) for r in rates
+            ]
+        solvers, stages, residual = self._solvers[key], np.zeros(known.shape, complex), known
+        for _ in range(_SWEEPS):
+            # LAPACK lists a complex rate just before its conjugate, whose factors are then the conjugates.
+            parts = enumerate(zip(solvers, _TO_MODES @ residual, strict=True))
+            change = _MODES @ [solve(r) if solve else solvers[k - 1](r.conj()).conj() for k, (solve, r) in parts]
+            stages += change
+            if la.norm(change, check_finite=False) <= 0.01 * self.accuracy * la.norm(stages, check_finite=False):
+                return stages[-1].real if real and not np.iscomplexobj(known) else stages[-1]
+            images = [matrix @ stage for matrix, stage in zip(matrices, stages, strict=True)]
+            residual = known - _SLOPES @ (self._mass @ stages.T).T + h * np.array(images)
+        raise RuntimeError
+
+    def _evaluate(self, t: float) -> tuple[Any, np.ndarray]:
+        size = len(self.problem.y0)
+        parts = zip(self.problem._implicit(t, 0.0), self.problem._explicit(t), strict=True)
+        rows, columns, values, sources = map(np.concatenate, parts)
+        if self._dense:
+            np.add.at(matrix := np.zeros((size, size), values.dtype), (rows, columns), values)
+        else:
+            matrix = sp.csr_array((values, (rows, columns)), shape=(size, size))
+        return matrix, sources[:size] + sources[size:]
+
+    def _rough_size(self) -> float:
+        """The size of a solution that starts from zero, from a few unchecked steps."""
+        times = np.union1d(np.linspace(self.problem.t_start, self.problem.t_end, 9), self.scan.stops).tolist()
+        y, size = self.problem.y0, 0.0
+        with np.errstate(all="ignore"):
+            for start, end in pairwise(times):
+                y = self._step(start, end, y)
+                size = max(size, float(la.norm(y, check_finite=False)))
+        return size if size < math.inf else 0.0
