@@ -3,17 +3,21 @@
 SciPy's reader stops at the first character that ends a number, so it takes 1,5 for 1. This one refuses.
 """
 
+import bz2
+import gzip
+import io
 import re
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
-from .text import MIB, read_text
+from .text import MIB, decoded, read_bytes
 
 _MAX_BYTES = 32 * MIB
+_UNPACKING = {".gz": gzip, ".bz2": bz2}
 _BANNER = re.compile(
-    r"\s*%%?matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|complex|pattern)\s+"
+    r"\s*%%?matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|(?:unsigned-)?integer|complex|pattern)\s+"
     r"(general|symmetric|skew-symmetric|hermitian)",
     re.IGNORECASE,
 )
@@ -21,13 +25,19 @@ _BANNER = re.compile(
 
 def read_market(path: Path) -> sp.coo_array:
     """The matrix in a file. A fault in the format is a ValueError that names it."""
-    text = read_text(path, _MAX_BYTES)
+    data = read_bytes(path, _MAX_BYTES)
+    if unpacking := _UNPACKING.get(path.suffix.lower()):
+        data = unpacking.open(io.BytesIO(data)).read(_MAX_BYTES + 1)
+        if len(data) > _MAX_BYTES:
+            raise ValueError(f"it unpacks to more than the limit of {_MAX_BYTES // MIB} MiB")
+    text = decoded(path, data)
     if not (banner := _BANNER.match(text)):
         raise ValueError("the first line is not like '%%MatrixMarket matrix coordinate real general'")
     layout, field, symmetry = (word.lower() for word in banner.groups())
     sizes, _, body = re.sub(r"%.*", "", text).lstrip().partition("\n")
     height, width, *count = map(int, sizes.split())
     columns = 2 * (layout == "coordinate") + {"pattern": 0, "complex": 2}.get(field, 1)
+    body = re.sub(r"[dD]|\*\^|(?<=\d)(?=[-+]\d{3}\b)", "e", body)  # the exponents of Fortran and Mathematica
     table = np.loadtxt(body.split("\n"), ndmin=2) if body.strip() else np.zeros((0, columns))
     skew = symmetry == "skew-symmetric"
     if layout == "array":

@@ -1,4 +1,4 @@
-"""Numeric and sparse variables from MATLAB's level-5 files (save -v6 and -v7).
+"""Numeric and sparse variables, and such fields of structs, from MATLAB's level-5 files (save -v6 and -v7).
 
 SciPy's reader unpacks without a limit, and one damaged byte can crash the interpreter in it.
 """
@@ -13,9 +13,10 @@ import scipy.sparse as sp
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}
 _MATRIX, _COMPRESSED = 14, 15  # types of element
-_SPARSE, _NUMERIC = 5, range(6, 16)  # classes of variable
+_STRUCT, _SPARSE, _NUMERIC = 2, 5, range(6, 16)  # classes of variable
 _COMPLEX, _LOGICAL = 0x800, 0x200  # flags
 _MAX_ELEMENTS = 1000
+_MAX_DEPTH = 8  # of structs within structs
 
 _Element = tuple[int, memoryview]  # type, contents
 
@@ -25,7 +26,7 @@ def read_variables(data: bytes, limit: int) -> dict[str, np.ndarray | sp.csc_arr
     order = _ORDERS.get(data[124:128])
     if order is None:
         raise ValueError("it is not in the format of save('-v7'); -v7.3, -v4 and text are not read")
-    variables = {}
+    variables: dict[str, np.ndarray | sp.csc_array] = {}
     for kind, body in _elements(memoryview(data)[128:], order):
         if kind == _COMPRESSED:
             stream = zlib.decompressobj()
@@ -38,13 +39,25 @@ def read_variables(data: bytes, limit: int) -> dict[str, np.ndarray | sp.csc_arr
             kind, body = next(_elements(memoryview(unpacked), order))
         if kind != _MATRIX:
             raise ValueError("it holds an element that is not a variable")
-        parts = _elements(body, order)
-        flags = int(_numbers(next(parts), order)[0])
-        if flags & 0xFF == _SPARSE or flags & 0xFF in _NUMERIC:
-            shape = tuple(_numbers(next(parts), order).tolist())
-            if name := bytes(next(parts)[1]).decode():  # MATLAB's own records have none
-                variables[name] = _variable(flags, shape, list(parts), order)
+        variables |= _named(body, order)
     return variables
+
+
+def _named(body: memoryview, order: str, name: str = "") -> Iterator[tuple[str, np.ndarray | sp.csc_array]]:
+    """A numeric variable, or those within a single struct, under names such as Problem.A."""
+    parts = _elements(body, order)
+    flags = int(_numbers(next(parts), order)[0]) if body else 0  # a field may be empty
+    if flags & 0xFF not in (_STRUCT, _SPARSE, *_NUMERIC):
+        return
+    shape = tuple(_numbers(next(parts), order).tolist())
+    name = bytes(next(parts)[1]).decode() or name  # MATLAB's own records have none
+    if name and flags & 0xFF != _STRUCT:
+        yield name, _variable(flags, shape, list(parts), order)
+    elif name and shape == (1, 1) and name.count(".") < _MAX_DEPTH:
+        length, keys = int(_numbers(next(parts), order)[0]), bytes(next(parts)[1])
+        for k, (_, field) in enumerate(parts):
+            key = keys[k * length : (k + 1) * length].partition(b"\0")[0].decode()
+            yield from _named(field, order, f"{name}.{key}")
 
 
 def _variable(flags: int, shape: tuple[int, ...], parts: list[_Element], order: str) -> np.ndarray | sp.csc_array:

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from .._checks import refusal
 from .._errors import InputError
-from .text import FilePath, refusal
+from .text import FilePath
 
 FIGURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 
@@ -17,7 +18,7 @@ def writable(path: FilePath, suffixes: Collection[str] = ()) -> Path:
     """`path`, if a file can be written there. Nothing is left behind."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path={path!r} is not a path; pass the name of a file.")
-    target = Path(path).expanduser()
+    target = Path(os.path.expanduser(path))
     if suffixes and target.suffix.lower() not in suffixes:
         raise refusal(path, f"has no known ending; use one of {', '.join(suffixes)}.")
     try:

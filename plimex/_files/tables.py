@@ -12,36 +12,42 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import _checks
+from .._checks import refusal
 from .._errors import PlimexError
 from .delimited import read_delimited
 from .market import read_market
 from .matlab import read_variables
-from .text import MIB, read_bytes, refusal
+from .text import MIB, read_bytes
 
 Table: TypeAlias = np.ndarray | sp.sparray
 
 _MAX_BYTES = 256 * MIB  # of a binary file, on disk and unpacked
 _MAX_ENTRIES = 2**24  # of a dense array, and along each side of a sparse one
 _DELIMITED = (".csv", ".tsv", ".txt")
-_SUFFIXES = (*_DELIMITED, ".mtx", ".npy", ".npz", ".mat")
+_MARKET = (".mtx", ".mtx.gz", ".mtx.bz2")
+_SUFFIXES = (*_DELIMITED, *_MARKET, ".npy", ".npz", ".mat")
 _SPARSE_MEMBERS = {"format", "shape", "data"}
 _PACKINGS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack without a limit
+_SUITESPARSE = "Problem.A"  # the matrix in each file of that collection
 _NUMERIC = "biufc"
 
 
-def read_table(path: Path, variable: str | None = None, *, square: bool, dense: bool = False) -> Table:
+def read_table(
+    path: Path, variable: str | None = None, *, square: bool, dense: bool = False, shape: tuple[int, ...] | None = None
+) -> Table:
     """The array in a file, or its `variable` if the file holds several.
 
-    `square` tells a CSV matrix from a vector with an index column. Sparse data stays so unless `dense`.
+    In a CSV file, `square` tells a matrix from a vector with an index column, and the expected `shape`
+    tells labels from entries. Sparse data stays so unless `dense`.
     """
-    suffix = path.suffix.lower()
+    suffix = next((ending for ending in _MARKET if path.name.lower().endswith(ending)), path.suffix.lower())
     if suffix not in _SUFFIXES:
         raise refusal(path, f"is not a known kind of data file; save it as one of {', '.join(_SUFFIXES)}.")
     if variable is not None and suffix not in (".npz", ".mat"):
         raise refusal(path, "has no named variables; leave `variable` out.")
     try:
         with np.errstate(all="ignore"):
-            table = _read(path, suffix, variable, square)
+            table = _read(path, suffix, variable, square, shape)
         _check_shape(path, table.shape if sp.issparse(table) and not dense else [math.prod(table.shape)])
         if isinstance(table, np.ndarray):
             return table
@@ -50,22 +56,25 @@ def read_table(path: Path, variable: str | None = None, *, square: bool, dense: 
             if (np.diff(table.indptr) < 0).any():
                 raise ValueError("its index pointers decrease")
         return table.toarray() if dense else table
-    except PlimexError:
+    except (PlimexError, MemoryError):
         raise
     except Exception as error:  # zipfile, zlib, NumPy and SciPy each have their own
         cause = str(error)[:160].partition("; use")[0].rstrip(".") or "it is damaged"
         raise refusal(path, f"cannot be read as {suffix} ({cause}); mend it or save it again.") from error
 
 
-def _read(path: Path, suffix: str, variable: str | None, square: bool) -> Table:
+def _read(path: Path, suffix: str, variable: str | None, square: bool, shape: tuple[int, ...] | None) -> Table:
     if suffix in _DELIMITED:
-        return read_delimited(path, square)
-    if suffix == ".mtx":
+        return read_delimited(path, square, shape)
+    if suffix in _MARKET:
         return read_market(path)
     data = read_bytes(path, _MAX_BYTES)
     if suffix == ".mat":
         variables = read_variables(data, _MAX_BYTES)
-        return variables[_pick(path, variable, variables)]
+        outermost = [name for name in variables if "." not in name] or [_SUITESPARSE] * (
+            square and _SUITESPARSE in variables
+        )
+        return variables[outermost[0] if variable is None and len(outermost) == 1 else _pick(path, variable, variables)]
     return _npy(path, data) if suffix == ".npy" else _npz(path, data, variable)
 
 

@@ -39,7 +39,7 @@ def regular_file(path: FilePath) -> int:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path={reprlib.repr(path)} is not a path; pass the name of a file.")
     try:
-        status = os.stat(path)
+        status = os.stat(os.path.expanduser(path))
     except (OSError, ValueError) as error:
         raise _unreadable(path, error) from error
     if not stat.S_ISREG(status.st_mode):
@@ -52,19 +52,22 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
     if (size := regular_file(path)) > limit:
         raise refusal(path, f"has {size} bytes, above the limit of {limit / MIB:g} MiB; use a smaller file.")
     try:
-        with open(path, "rb") as file:
+        with open(os.path.expanduser(path), "rb") as file:
             return file.read(min(size + 1, limit))
     except OSError as error:
         raise _unreadable(path, error) from error
 
 
 def read_text(path: FilePath, limit: int = MIB) -> str:
+    return decoded(path, read_bytes(path, limit))
+
+
+def decoded(path: FilePath, data: bytes) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with "\\n" ending its lines.
 
     A legacy code page cannot be told from the bytes, so its accented letters become U+FFFD. They are
     harmless in comments and headers, and the caller refuses them elsewhere.
     """
-    data = read_bytes(path, limit)
     text = data.decode(_encoding(data), errors="replace")
     if "\0" in text:
         raise refusal(path, "is not a text file; save it as plain text in UTF-8.")

@@ -117,3 +117,88 @@ def test_doubtful_files_are_refused_with_the_cause(tmp_path, text, square, cause
 def test_every_dialect_reads_back_exactly(tmp_path_factory, matrix, signs, quoting, title):
     rows = [signs[0].join(quoting.format(f"{v:.17e}".replace(".", signs[1])) for v in row) for row in matrix]
     np.testing.assert_array_equal(read(tmp_path_factory.getbasetemp(), title + "\n".join(rows), True), matrix)
+
+
+def read_as(folder, text, shape, square=False):
+    (folder / "a.csv").write_text(text, encoding="utf-8")
+    return read_table(folder / "a.csv", square=square, shape=shape)
+
+
+@pytest.mark.parametrize("shape", [None, (3,)])
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",A,B,C\n0,1.5,0.25,-3.0",
+        ",A,B,C\n17,1.5,0.25,-3.0",
+        '"","V1","V2","V3"\n"1",1.5,0.25,-3',
+        '"V1" "V2" "V3"\n"1" 1.5 0.25 -3',
+        '"x"\n"1" 1.5\n"2" 0.25\n"3" -3',
+        ",species,y0\n0,Na,1.5\n1,E,0.25\n2,13C,-3",
+        "species,y0,Remarks\nA,1.5,ok\nB,0.25,\nC,-3,as in run 2",
+        "1s,2s,2p\n1.5,0.25,-3",
+        "Na\n1.5*^0\n2.5f-1\n-3.000+000",
+        "1.5 + 0.0im\n0.25 - 0.0im\n-3.0 + 0.0im",
+    ],
+)
+def test_what_surrounds_a_vector_is_told_by_its_form(tmp_path, text, shape):
+    np.testing.assert_array_equal(read_as(tmp_path, text, shape).ravel(), [1.5, 0.25, -3])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1.5\n1,0.25\n2,-3",
+        "0,1,2\n1.5,0.25,-3",
+        "A,1.5\nB,0.25\nC,-3\nTotal,-1.25",
+        "A,1.5\nB,0.25\ntotal,-3",
+        "Run 3,May\nspecies,y0\nA,1.5\nB,0.25\nC,-3",
+        "Start,\nA,1.5\nB,0.25\nC,-3",
+    ],
+)
+def test_the_expected_length_settles_the_rest(tmp_path, text):
+    np.testing.assert_array_equal(read_as(tmp_path, text, (3,)).ravel(), [1.5, 0.25, -3])
+    with pytest.raises(InputError, match=r"line \d"):
+        read_as(tmp_path, text, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "shape", "cause"),
+    [
+        ("Konzentration, mol/l\n0,5\n1,25\n2,75", (3,), "decimal commas"),
+        ("0\n1.5\n0.25\n-3.0", (3,), "0 on line 1 is a header or an index"),
+        ("y\n1\n\n3", (3,), "blank lines are skipped"),
+        ("species,y0\nA,\nB,2\nC,3", (2,), "line 2 holds an empty cell"),
+        ("species,y0\nA,about 1.5\nB,2\nC,3", (2,), "line 2 holds 'about 1.5'"),
+        ("species,y0\nA,many\nB,2\nC,3", None, "line 2 holds 'many'"),
+        ("A,1.5,ok\nB,2\nC,3", None, "line 1 holds 'ok' in column 3"),
+        *((f"{bad}\n0\n1", None, "line 1 holds") for bad in ("1/sqrt(2)", "sqrt(2)", "-pi", "missing")),
+        ("pi,0,1", None, "line 1 holds 'pi'"),
+        ('y\n1.0\n""\n3.0', None, "line 3 holds an empty cell"),
+        ('y\n1.0\n3.0\n""', None, "line 4 holds an empty cell"),
+        ("a,b,c\n1,2,", None, "line 2 holds an empty cell in column 3"),
+    ],
+)
+def test_no_entry_of_a_vector_vanishes_or_appears(tmp_path, text, shape, cause):
+    with pytest.raises(InputError, match=cause):
+        read_as(tmp_path, text, shape)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",S,E\nS,-1.5,2\nE,0.25,1000",
+        "E,S\n-1.5,2\n0.25,1000",
+        "|0> |1>\n|0> -1.5 2\n|1> 0.25 1000",
+        ",+,-\n+,-1.5,2\n-,0.25,1000",
+        ",Na,None\nNa,-1.5,2\nNone,0.25,1000",
+        ",A,B,Sum\nA,-1.5,2,0.5\nB,0.25,1000,1000.25\nSum,-1.25,1002,1000.75",
+        "-1.5,2\n0.25,1000\n\nSource: run 3",
+    ],
+)
+def test_labels_of_a_matrix_are_any_text(tmp_path, text):
+    np.testing.assert_array_equal(read_as(tmp_path, text, (2, 2), square=True), MATRIX)
+
+
+def test_the_complex_numbers_of_julia_and_mathematica(tmp_path):
+    table = read(tmp_path, "1.0 + 2.0im,-2.0e-3 - 1.0e-3im\n2.5*^2*I,3.5 - 0.5*I", square=True)
+    np.testing.assert_array_equal(table, [[1 + 2j, -0.002 - 0.001j], [250j, 3.5 - 0.5j]])

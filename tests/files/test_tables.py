@@ -1,5 +1,7 @@
 """Data files that NumPy and SciPy wrote, whole and damaged."""
 
+import bz2
+import gzip
 import io
 import os
 import struct
@@ -151,3 +153,30 @@ def test_matlab_files_from_big_endian_machines_with_narrowed_numbers(tmp_path):
 def test_faults_are_named(tmp_path, name, text, cause):
     (tmp_path / name).write_text(text)
     refused(tmp_path / name, cause)
+
+
+def test_fields_of_matlab_structs(tmp_path):
+    problem = {"title": "text", "A": sp.csc_array(REAL), "id": 7, "aux": {"b": COMPLEX, "empty": {}}}
+    scipy.io.savemat(tmp_path / "a.mat", {"Problem": problem}, do_compression=True)
+    np.testing.assert_array_equal(read(tmp_path / "a.mat"), REAL)
+    np.testing.assert_array_equal(read(tmp_path / "a.mat", "Problem.aux.b"), COMPLEX)
+    scipy.io.savemat(tmp_path / "a.mat", {"model": problem})
+    refused(tmp_path / "a.mat", r"pick one of \['model.A', 'model.id', 'model.aux.b'\]")
+    scipy.io.savemat(tmp_path / "a.mat", {"Problem": problem, "B": COMPLEX})
+    np.testing.assert_array_equal(read(tmp_path / "a.mat"), COMPLEX)
+
+
+@pytest.mark.parametrize(("name", "pack"), [("a.mtx.gz", gzip.compress), ("a.mtx.bz2", bz2.compress)])
+def test_compressed_matrix_market_files(tmp_path, name, pack):
+    data = pack(f"{BANNER}2 2 3\n1 1 1.0D+00\n2 2 1.5d-03\n1 2 0.25-100\n".encode())
+    (tmp_path / name).write_bytes(data)
+    np.testing.assert_array_equal(read(tmp_path / name), [[1, 0.25e-100], [0, 0.0015]])
+    (tmp_path / name).write_bytes(data[:-9])
+    refused(tmp_path / name, "cannot be read as")
+    (tmp_path / name).write_bytes(pack(b" " * 2**20) * 33)
+    refused(tmp_path / name, "unpacks to more than the limit")
+
+
+def test_unsigned_matrix_market_files(tmp_path):
+    scipy.io.mmwrite(tmp_path / "a.mtx", np.array([[1, 2], [3, 4]], np.uint64))
+    np.testing.assert_array_equal(read(tmp_path / "a.mtx"), [[1, 2], [3, 4]])
