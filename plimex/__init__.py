@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from ._plan import Plan
     from ._problems.heat import Heat
     from ._problems.ode import LinearODE, Recurrence
+    from ._problems.pde.problem import PDE
     from ._problems.telegraph import Telegraph
+    from ._problems.transport import Transport
     from ._readout.quantities import Estimate
     from ._schemes.tableaus import Scheme
     from ._solution import Solution, load
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "PDE",
     "Estimate",
     "Heat",
     "LinearODE",
@@ -45,6 +48,7 @@ __all__ = [
     "Solution",
     "StepWarning",
     "Telegraph",
+    "Transport",
     "Trotter",
     "analysis",
     "examples",
@@ -66,7 +70,9 @@ _HOMES = {
     "._plan": ("Plan",),
     "._problems.heat": ("Heat",),
     "._problems.ode": ("LinearODE", "Recurrence"),
+    "._problems.pde.problem": ("PDE",),
     "._problems.telegraph": ("Telegraph",),
+    "._problems.transport": ("Transport",),
     "._readout.quantities": ("Estimate",),
     "._schemes.tableaus": ("Scheme",),
     "._solution": ("Solution", "load"),

@@ -7,15 +7,16 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, NoReturn
 
 import plimex
 
-from ._errors import InputError, PlimexError, PlimexWarning
+from ._errors import InputError, PlimexError, PlimexWarning, StepWarning
 
 _EXAMPLES = ("heat-1d", "heat-2d", "telegraph")
-_SETTINGS = ("steps", "tol", "scheme", "method", "precondition")
+_SETTINGS = ("steps", "t_eval", "tol", "scheme", "method", "precondition")
+_OPTIONS = ("flow", "check")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -27,18 +28,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status 0 on success, 2 on bad input, and 130 after Ctrl-C."""
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("always", PlimexWarning)
+            for kind in (PlimexWarning, StepWarning):
+                warnings.simplefilter("always", kind)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             arguments = _parser().parse_args(argv)
-            print(arguments.command(arguments), flush=True)
+            if sys.stdout is None and not (getattr(arguments, "out", None) or arguments.plot):
+                raise PlimexError("standard output is closed, so the result would be lost; open it, or pass --out.")
+            _print(arguments.command(arguments))
     except PlimexError as error:
         _say("error", error)
+        return 2
+    except MemoryError as error:
+        _say("error", f"out of memory ({str(error) or 'an allocation failed'}); use a coarser grid or fewer steps.")
         return 2
     except KeyboardInterrupt:
         _say("stopped", "interrupted")
         return 130
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
 
@@ -55,11 +60,14 @@ def _parser() -> argparse.ArgumentParser:
         add = sub.add_argument
         add("problem", help=f"{', '.join(_EXAMPLES)}, or a problem file FILE.toml")
         add("--eps", type=float, metavar="E", help="the stiffness parameter")
-        add("--steps", type=_whole, metavar="N", help="the number of time steps")
-        add("--tol", type=float, metavar="T", help="the error allowed against the classical scheme (1e-3)")
-        add("--scheme", metavar="NAME", help="imex-euler, ars222, ars443 or sbdf2")
+        add("--steps", type=_steps, metavar="N", help="the number of time steps, auto, or the times as T0,T1,...")
+        add("--t-eval", type=_times, metavar="T1,T2", help="times that automatic steps must reach")
+        add("--tol", type=float, metavar="T", help="the error allowed (1e-3); with auto, from the equation itself")
+        add("--scheme", metavar="NAME", help="imex-euler, ars222, ars443, sbdf2 or sdirk4")
         add("--method", metavar="NAME", help="imex or direct")
-        add("--precondition", metavar="NAME", help="diagonal, none or dense")
+        add("--precondition", metavar="NAME", help="auto, diagonal, block, spectral, dense or none (auto)")
+        add("--flow", metavar="NAME", help="richardson or damped (the cheaper)")
+        add("--check", action=argparse.BooleanOptionalAction, help="measure the errors by classical solves (on)")
         add("--device", default="plimex.qubit", help="a PennyLane device, or a profile FILE.toml (plimex.qubit)")
         add("--evolution", metavar="NAME", help="exact, structured, pauli or qsp (the best for the device)")
         add("--shots", type=_whole, metavar="N", help="their total; without, the state vector is read")
@@ -83,6 +91,17 @@ def _whole(text: str) -> int:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
 
 
+def _steps(text: str) -> int | str | list[float]:
+    return "auto" if text.lower() == "auto" else _times(text) if "," in text else _whole(text)
+
+
+def _times(text: str) -> list[float]:
+    try:
+        return [float(time) for time in text.strip("[]").split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of times such as 0,0.5,1") from None
+
+
 def _problem(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     """The problem and its settings, with the flags over those of its file. Output paths are checked too."""
     from . import _checks
@@ -94,14 +113,24 @@ def _problem(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     name, eps = arguments.problem, {} if arguments.eps is None else {"eps": arguments.eps}
     if name.replace("_", "-") in _EXAMPLES:
         problem, settings = getattr(plimex.examples, name.replace("-", "_"))(**eps), dict[str, Any]()
-    elif name.lower().endswith(".toml") or os.path.isfile(name):
+    elif name.lower().endswith(".toml") or os.path.isfile(os.path.expanduser(name)):
         problem, settings = plimex.read_problem(name, **eps)
     else:
         hint = _checks.suggestion(name, _EXAMPLES)
         raise InputError(f"the problem {name!r} is unknown{hint}; use {', '.join(_EXAMPLES)} or a FILE.toml.")
     if arguments.method == "direct":  # it takes no steps, so the file's do not apply
-        settings = {key: value for key, value in settings.items() if key not in ("steps", "scheme")}
-    return problem, settings | {key: value for key in _SETTINGS if (value := getattr(arguments, key)) is not None}
+        settings = {key: value for key, value in settings.items() if key not in ("steps", "t_eval", "scheme")}
+    if arguments.steps not in (None, "auto"):
+        settings.pop("t_eval", None)
+    if arguments.t_eval and settings.get("steps") != "auto":
+        settings.pop("steps", None)
+    if options := _flags(arguments, _OPTIONS):
+        settings["options"] = replace(settings.get("options", plimex.Options()), **options)
+    return problem, settings | _flags(arguments, _SETTINGS)
+
+
+def _flags(arguments: argparse.Namespace, keys: Sequence[str]) -> dict[str, Any]:
+    return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
 
 
 def _solve(arguments: argparse.Namespace) -> str:
@@ -113,12 +142,11 @@ def _solve(arguments: argparse.Namespace) -> str:
     if arguments.plot is not None:
         sol.plot(arguments.plot)
     if not arguments.json:
-        return _printable(
-            "\n".join([repr(sol), *(f"Wrote {path}" for path in (arguments.out, arguments.plot) if path)])
-        )
-    names = ("error_bound", "success_probability", "t", "x", "y", "stderr")
-    fields = {name: sol[name] for name in sol.fields}
-    return _json({**sol.settings, **{name: getattr(sol, name) for name in names}, **fields})
+        return "\n".join([repr(sol), *(f"Wrote {path}" for path in (arguments.out, arguments.plot) if path)])
+    names = ("error_bound", "time_error", "success_probability", "t", "x", "y", "stderr")
+    result = {**sol.settings, **{name: getattr(sol, name) for name in names}}
+    result["grids"] = {name: sol.grid(name) for name in sol.fields}
+    return _json(result | {f"field {name}" if name in result else name: sol[name] for name in sol.fields})
 
 
 def _estimate(arguments: argparse.Namespace) -> str:
@@ -139,7 +167,7 @@ def _estimate(arguments: argparse.Namespace) -> str:
     if arguments.json:
         return _json({**plan._settings(), **asdict(resources), **sampling})
     lines = [f"{shots:,} shots give a standard error of about {sampling['standard_error']:.2g}"] if sampling else []
-    return _printable("\n".join([repr(plan), repr(resources), *lines]))
+    return "\n".join([repr(plan), repr(resources), *lines])
 
 
 def _json(value: Any) -> str:
@@ -158,11 +186,19 @@ def _json(value: Any) -> str:
     return json.dumps(plain(value))
 
 
-def _printable(text: str) -> str:
-    """`text` for a terminal that may lack Greek letters."""
+def _print(text: str) -> None:
+    """Write to a terminal that may lack Greek letters, or to a file that may be full."""
+    if sys.stdout is None:
+        return
     encoding = sys.stdout.encoding or "utf-8"
-    return text.encode(encoding, "replace").decode(encoding)
+    try:
+        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it exits
+        if not isinstance(error, BrokenPipeError):  # there the reader, such as `head`, has seen enough
+            raise PlimexError(f"standard output cannot be written ({error.strerror}); send it elsewhere.") from error
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"plimex: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    if sys.stderr is not None:
+        print(f"plimex: {kind}: {' '.join(str(message).split())}", file=sys.stderr)

@@ -6,7 +6,7 @@ import math
 import re
 import reprlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,8 @@ from ._checks import refusal
 
 _MAX_LENGTH = 1000
 _MAX_NESTING = 100
-_CONSTANTS = {"pi": math.pi, "e": math.e}
+CONSTANTS = {"pi": math.pi, "e": math.e}
+_LAMBDA = "_ambda"  # stands in for a common name that Python reserves
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "≤": "<=", "≥": ">="})
 _UNARY = "sin cos tan sinh cosh tanh asin acos atan exp log log10 sqrt abs sign floor ceil real imag conj"
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
@@ -52,8 +53,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _ORDERINGS = (np.less, np.less_equal, np.greater, np.greater_equal, np.minimum, np.maximum)
 _REAL_ONLY = (*_ORDERINGS, np.floor, np.ceil, np.mod, np.atan2)
 
-# A number, the name of a variable, or a NumPy function followed by its operands.
-_Tree = complex | str | tuple[Any, ...]
+# A number, the name of a variable, or a function followed by its operands.
+Tree = complex | str | tuple[Any, ...]
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Formula:
     """A function of `arguments` that can be pickled. `where` names it in messages."""
 
     where: str
-    tree: _Tree
+    tree: Tree
     arguments: tuple[str, ...]
     used: frozenset[str]
 
@@ -71,11 +72,11 @@ class Formula:
         return inspect.Signature([inspect.Parameter(name, kind) for name in self.arguments])
 
     def __call__(self, *values: Any) -> np.ndarray:
-        variables = dict(zip(self.arguments, values, strict=True))
+        given = dict(zip(self.arguments, values, strict=True))
         with np.errstate(all="ignore"):
-            result = self._evaluate(self.tree, variables)
+            result = self._evaluate(self.tree, given)
         if not np.isfinite(result).all():
-            when = f" at t={variables['t']:.6g}" if "t" in self.used else ""
+            when = f" at t={given['t']:.6g}" if "t" in self.used else ""
             raise refusal(
                 self.where,
                 f"gives NaN or infinity{when}; avoid overflow, division by 0, and roots or logarithms of "
@@ -83,11 +84,11 @@ class Formula:
             )
         return result
 
-    def _evaluate(self, tree: _Tree, variables: Mapping[str, Any]) -> np.ndarray:
-        value = variables[tree] if isinstance(tree, str) else tree
+    def _evaluate(self, tree: Tree, given: Mapping[str, Any]) -> np.ndarray:
+        value = given[tree] if isinstance(tree, str) else tree
         if isinstance(tree, tuple):
             function, *branches = tree
-            operands = [self._evaluate(branch, variables) for branch in branches]
+            operands = [self._evaluate(branch, given) for branch in branches]
             if function in _REAL_ONLY and any(map(np.iscomplexobj, operands)):
                 raise refusal(self.where, "orders or rounds complex numbers; take real() or abs() first.")
             value = function(*operands)
@@ -98,50 +99,75 @@ class Formula:
 def parse(where: str, text: str, arguments: tuple[str, ...], constants: Mapping[str, float]) -> complex | Formula:
     """`text` as a function of `arguments`, or as a number if it uses none of them."""
     where = f"{where} = {reprlib.repr(text)}"
+    return Reader(where, arguments, {**CONSTANTS, **constants}).formula(syntax(where, text))
+
+
+def syntax(where: str, text: str) -> ast.expr:
+    """The syntax tree of `text`. Each node's offsets count the characters of `text`."""
     if len(text) > _MAX_LENGTH:
         raise refusal(where, f"is longer than the limit of {_MAX_LENGTH} characters; shorten it.")
-    reader = _Reader(where, arguments, {**_CONSTANTS, **constants})
-    tree = reader.tree(_syntax(where, text), 0)
-    if reader.used:
-        return Formula(where, tree, arguments, frozenset(reader.used))
-    return Formula(where, tree, (), frozenset())().item()
-
-
-def _syntax(where: str, text: str) -> ast.expr:
-    source = " ".join(text.translate(_SPELLINGS).split())
-    source = re.sub(r"(?<=[\d.])i\b", "j", source)
-    if stray := re.search(r"[^-+*/().,<>=! A-Za-z0-9_]", source):
+    start = len(text) - len(text.lstrip())
+    pieces = [" " if sign.isspace() else sign.translate(_SPELLINGS) for sign in text[start:]]
+    columns = [start + k for k, piece in enumerate(pieces) for _ in piece.encode(errors="replace")]
+    source = re.sub(r"\b(\d[\d.]*(?:[eE]\d+)?)i\b", r"\1j", "".join(pieces))
+    if stray := re.search(r"[^-+*/().,<>=! A-Za-z0-9_α-ωΑ-Ω]", source):
         raise refusal(where, f"holds the sign {stray[0]!r}; use + - * / ^, comparisons, and, or, not.")
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(source, mode="eval").body
+            root = ast.parse(re.sub(r"\blambda\b", _LAMBDA, source), mode="eval").body
     except (SyntaxError, RecursionError, MemoryError) as error:
         if source.count("(") == source.count(")") and "nested" not in str(error):
             remedy = "write each product with *, and decimals with a point"
         else:
             remedy = f"close each parenthesis, and keep to {_MAX_NESTING} levels"
         raise refusal(where, f"is not a formula; {remedy}.") from error
+    for node in ast.walk(root):
+        if isinstance(node, ast.expr) and node.end_col_offset:
+            node.col_offset, node.end_col_offset = columns[node.col_offset], columns[node.end_col_offset - 1] + 1
+        if isinstance(node, ast.Name) and node.id == _LAMBDA:
+            node.id = "lambda"
+    return root
 
 
-class _Reader:
-    """Turns Python's syntax into a `_Tree`, refusing whatever is not listed."""
+def variables(tree: Tree) -> frozenset[str]:
+    if isinstance(tree, tuple):
+        return frozenset().union(*map(variables, tree[1:]))
+    return frozenset([tree] if isinstance(tree, str) else [])
 
-    def __init__(self, where: str, arguments: tuple[str, ...], constants: Mapping[str, float]) -> None:
+
+class Reader:
+    """Turns Python's syntax into a `Tree`, refusing whatever is not listed."""
+
+    functions: Collection[str] = _FUNCTIONS
+
+    def __init__(self, where: str, arguments: tuple[str, ...], constants: Mapping[str, complex]) -> None:
         self.where, self.arguments, self.constants = where, arguments, constants
-        self.used: set[str] = set()
 
-    def tree(self, node: ast.expr, depth: int) -> _Tree:
+    def place(self, node: ast.expr) -> str:
+        """How a message names `node`."""
+        return self.where
+
+    def formula(self, node: ast.expr, depth: int = 0) -> complex | Formula:
+        tree = self.tree(node, depth)
+        if used := variables(tree):
+            return Formula(self.place(node), tree, self.arguments, used)
+        return Formula(self.place(node), tree, (), used)().item()
+
+    def check_depth(self, depth: int) -> None:
         if depth > _MAX_NESTING:
             raise refusal(self.where, f"is nested beyond the limit of {_MAX_NESTING} levels; simplify it.")
 
-        def apply(function: Callable[..., Any], *operands: ast.expr) -> _Tree:
+    def tree(self, node: ast.expr, depth: int) -> Tree:
+        self.check_depth(depth)
+
+        def apply(function: Callable[..., Any], *operands: ast.expr) -> Tree:
             return (function, *(self.tree(operand, depth + 1) for operand in operands))
 
         match node:
             case ast.Constant(int() | float() | complex() as number) if not isinstance(number, bool):
                 return 1.0 * number if abs(number) < 1.7e308 else math.inf
-            case ast.Name(name):
-                return self._name(name)
+            case ast.Name():
+                return self.name(node, depth)
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
                 return apply(_OPERATORS[type(op)], operand)
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
@@ -155,32 +181,34 @@ class _Reader:
                     raise refusal(self.where, "has a comparison inside a < b < c; write a < b and b < c.")
                 pair = ast.Compare(left, [op], [middle]), ast.Compare(middle, [second], [right])
                 return apply(np.logical_and, *pair)
-            case ast.Call(ast.Name(name), operands, []):
+            case ast.Call(ast.Name() as name, operands, []):
                 return apply(self._function(name, len(operands)), *operands)
             case ast.Tuple():
-                raise refusal(self.where, "has a comma, which is ambiguous; write 1.5 or 1500, not 1,5.")
+                raise refusal(self.place(node), "has a comma, which is ambiguous; write 1.5 or 1500, not 1,5.")
         raise refusal(
-            self.where,
+            self.place(node),
             "is not plain arithmetic; use numbers, + - * / ^, comparisons, and functions such as sin(pi*x), "
             "with no prefix.",
         )
 
-    def _name(self, name: str) -> _Tree:
-        if name in self.arguments:
-            self.used.add(name)
-            return name
-        if name not in self.constants:
-            known = [*self.arguments, *self.constants]
-            hint = _checks.suggestion(name, known)
-            raise refusal(self.where, f"the name {name!r} is unknown here{hint}; use {', '.join(known)}.")
-        return self.constants[name]
+    def name(self, node: ast.Name, depth: int) -> Tree:
+        if node.id in self.arguments:
+            return node.id
+        if node.id not in self.constants:
+            raise self.unknown(node, [*self.arguments, *self.constants])
+        return self.constants[node.id]
 
-    def _function(self, name: str, count: int) -> Callable[..., Any]:
+    def unknown(self, node: ast.Name, known: list[str]) -> Exception:
+        hint = _checks.suggestion(node.id, known)
+        return refusal(self.place(node), f"the name {node.id!r} is unknown here{hint}; use {', '.join(known)}.")
+
+    def _function(self, node: ast.Name, count: int) -> Callable[..., Any]:
+        name, where = node.id, self.place(node)
         if name not in _FUNCTIONS:
-            hint = _checks.suggestion("log" if name == "ln" else name, _FUNCTIONS)
-            raise refusal(self.where, f"{name!r} is not a function{hint}; use {', '.join(_FUNCTIONS)}.")
+            hint = _checks.suggestion("log" if name == "ln" else name, self.functions)
+            raise refusal(where, f"{name!r} is not a function{hint}; use {', '.join(self.functions)}.")
         function, needed = _FUNCTIONS[name]
         if count != needed:
             remedy = "correct the call, and write decimals with a point"
-            raise refusal(self.where, f"{name} takes {needed} argument(s), not {count}; {remedy}.")
+            raise refusal(where, f"{name} takes {needed} argument(s), not {count}; {remedy}.")
         return function

@@ -1,5 +1,6 @@
 """Figures. Curves differ in dashes and lightness, so that they read in greyscale."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,8 @@ _COLOURS = "viridis"  # its lightness is monotonic
 _PANEL = (4.6, 3.5)  # inches
 _CLASSICAL = {"linestyle": "", "marker": "o", "markersize": 4, "markerfacecolor": "none", "color": "black"}
 _MARKERS = 33  # at most, along one curve
+_MOST_ACROSS = 3  # panels in one row; more fields wrap
+_GREEK = "alpha beta gamma delta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega"
 
 
 @contextmanager
@@ -50,15 +53,15 @@ def draw_solution(drawn: Figure, sol: "Solution", reference: "Solution | None", 
     parts = [("Re ", np.real), ("Im ", np.imag)] if np.iscomplexobj(sol.y) else [("", np.real)]
     levels = sorted({1, len(sol.t) - 1}) if dimension > 1 else [0]
     columns = len(fields) * len(levels)
-    across = len(parts) if columns == 1 else columns
-    down = len(parts) * columns // across
+    across = len(parts) if columns == 1 else columns if columns <= _MOST_ACROSS else 2 if levels[1:] else _MOST_ACROSS
+    down = -(-len(parts) * columns // across)
     drawn.set_size_inches(_PANEL[0] * across + (across == 1), _PANEL[1] * down)
     panels = [(prefix, part, field, level) for prefix, part in parts for field in fields for level in levels]
     for number, (prefix, part, field, level) in enumerate(panels, 1):
         axes = drawn.add_subplot(down, across, number, projection="3d" if kind == "surface" else None)
         values = part(field.select(sol.y))
         classical = None if reference is None else part(field.select(reference.y))
-        label = f"{prefix}${field.name}$"
+        label = prefix + _symbol(field.name)
         if kind == "lines":
             errors = None if sol.stderr is None else field.select(sol.stderr) / len(parts) ** 0.5
             (_profiles if sol.fields else _histories)(axes, sol.t, field.axes[0], values, classical, errors)
@@ -83,6 +86,15 @@ def draw_solution(drawn: Figure, sol: "Solution", reference: "Solution | None", 
         drawn.legend(
             *drawn.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3 * across, frameon=False
         )
+
+
+def _symbol(name: str) -> str:
+    """A field's name as mathematics: rho as ρ, and Ez or c_1 with a subscript."""
+    found = re.fullmatch(rf"({_GREEK.replace(' ', '|')}|[A-Za-z])(?:_([A-Za-z0-9]+)|([xyz]|\d+))?", name)
+    if not found:
+        return name
+    stem, index = found[1], found[2] or found[3]
+    return "$" + "\\" * (len(stem) > 1) + stem + (f"_{{{index}}}" if index else "") + "$"
 
 
 def _profiles(axes: Any, t: np.ndarray, x: np.ndarray, values: Any, classical: Any, errors: Any) -> None:

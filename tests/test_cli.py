@@ -57,9 +57,23 @@ def test_flags_override_a_problem_file_and_a_profile(capsys, tmp_path):
 
 def test_complex_values_and_a_missing_bound_are_strict_json(tmp_path, capsys):
     (tmp_path / "spin.toml").write_text('equation = "ode"\ny0 = [1]\nt_end = 1\nstiff = [["1i"]]\n[solve]\nsteps = 4')
-    result = as_json(capsys, "solve", str(tmp_path / "spin.toml"), "--method", "direct", "--evolution", "structured")
+    result = as_json(
+        capsys, "solve", str(tmp_path / "spin.toml"), "--method", "direct", "--evolution", "structured", "--no-check"
+    )
     assert result["y"]["imag"][-1] == pytest.approx([np.sin(1)], abs=1e-3)
     assert result["error_bound"] is None
+
+
+def test_flags_for_the_times_and_the_flow_override_the_file(tmp_path, capsys):
+    path = tmp_path / "growth.toml"
+    path.write_text('equation = "ode"\ny0 = [1]\nt_end = 1\nstiff = [[3]]\n[solve]\nsteps = 1\ncheck = false')
+    result = as_json(capsys, "solve", str(path), "--t-eval", "0.3,0.7", "--tol", "0.01", "--check")
+    assert result["y"][result["t"].index(0.3)] == pytest.approx([np.exp(0.9)], abs=0.2)
+    assert 0 < result["time_error"] < 0.01
+    result = as_json(capsys, "solve", str(path), "--steps", "0,0.75,1", "--flow", "damped")
+    assert (result["t"], result["time_error"], result["flow"][:6]) == ([0, 0.75, 1], None, "damped")
+    assert main(["solve", str(path), "--check"]) == 0
+    assert capsys.readouterr().err.startswith("plimex: warning:")
 
 
 def test_estimate_prints_the_plan_and_its_resources(capsys, tmp_path):

@@ -1,7 +1,9 @@
 """The .npz file of a solution. Plain NumPy opens it, and nothing in it is pickled."""
 
 import json
+import os
 import platform
+import re
 import zipfile
 from collections.abc import Mapping
 from importlib import metadata
@@ -10,15 +12,17 @@ from typing import Any
 import numpy as np
 
 from .. import __version__, _memory
+from .._checks import refusal
 from .._errors import PlimexError
 from .._problems.base import Field
 from .output import replacing, writable
-from .text import FilePath, refusal, regular_file
+from .text import FilePath, regular_file
 
 FORMAT = 1
 
 _PACKAGES = ("pennylane", "pennylane-lightning", "numpy", "scipy", "numba")
 _NUMBERS = ("error_bound", "success_probability", "time_error")
+_TAKEN = ("format", "t", "y", "stderr", "fields", "settings", "versions", "counts", *_NUMBERS, "file", "allow_pickle")
 
 
 def versions() -> dict[str, str]:
@@ -31,7 +35,7 @@ def write(path: FilePath, parts: Mapping[str, Any]) -> None:
     arrays = {"format": FORMAT, "t": parts["t"], "y": parts["y"]}
     arrays |= {name: parts[name] for name in ("stderr", *_NUMBERS) if parts[name] is not None}
     for field in parts["fields"]:
-        arrays[field.name] = field.select(parts["y"])
+        arrays[_key(field.name)] = field.select(parts["y"])
         arrays |= {f"{field.name}_axis{k}": axis for k, axis in enumerate(field.axes)}
     arrays["fields"] = json.dumps({field.name: field.start for field in parts["fields"]})
     arrays |= {name: json.dumps(parts[name]) for name in ("settings", "versions", "counts") if parts[name] is not None}
@@ -43,18 +47,23 @@ def read(path: FilePath) -> dict[str, Any]:
     """t, y, stderr, error_bound, success_probability, time_error, fields, settings, versions and counts."""
     regular_file(path)
     try:
-        with zipfile.ZipFile(path) as packed:
+        with zipfile.ZipFile(os.path.expanduser(path)) as packed:
             _memory.require(sum(entry.file_size for entry in packed.infolist()), str(path), "open it elsewhere")
             if packed.testzip():
                 raise ValueError("a checksum is wrong")
-        with np.load(path, allow_pickle=False) as stored:
+        with np.load(os.path.expanduser(path), allow_pickle=False) as stored:
             if (version := int(stored["format"])) != FORMAT:
                 raise refusal(path, f"has the format {version}, and this plimex reads {FORMAT}; upgrade plimex.")
             return _parts(stored)
-    except PlimexError:
+    except (PlimexError, MemoryError):
         raise
     except Exception as error:  # zipfile, zlib, NumPy's header parser and JSON each raise their own kinds
         raise refusal(path, "is damaged, or not a solution; pass a file that sol.save or --out wrote.") from error
+
+
+def _key(name: str) -> str:
+    """Where a field is stored. The last two names that are taken are keywords of NumPy's savez."""
+    return f"field {name}" if name in _TAKEN or re.search(r"_axis\d+$", name) else name
 
 
 def _parts(stored: Any) -> dict[str, Any]:
@@ -71,8 +80,8 @@ def _parts(stored: Any) -> dict[str, Any]:
     ):
         raise ValueError("the arrays do not fit together")
     for name, start in json.loads(str(stored["fields"])).items():
-        field = Field(name, start, tuple(stored[f"{name}_axis{k}"] for k in range(stored[name].ndim - 1)))
-        if not np.array_equal(field.select(y), stored[name]):
+        field = Field(name, start, tuple(stored[f"{name}_axis{k}"] for k in range(stored[_key(name)].ndim - 1)))
+        if not np.array_equal(field.select(y), stored[_key(name)]):
             raise ValueError("a field differs from y")
         parts["fields"].append(field)
     return parts

@@ -1,35 +1,33 @@
 """Problem files: an equation and the settings of its solve, in TOML."""
 
 import inspect
-from collections.abc import Callable
-from dataclasses import replace
+import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
+from .._checks import refusal
 from .._errors import InputError, PlimexError
-from .._formulas import Formula
-from .._lift.planner import Request
-from .._problems.base import Data, Problem
-from .._problems.heat import MAX_DIMENSION, Heat
-from .._problems.ode import LinearODE
-from .._problems.telegraph import Telegraph
-from .._schemes.tableaus import resolve
-from .text import FilePath, known_keys, read_toml, refusal
-from .values import Values
+from .._lift.request import Request
+from .._options import Options
+from .._problems.base import Problem
+from .equations import EQUATIONS
+from .text import FilePath, known_keys, read_toml
+from .values import Values, word
 
-_EQUATIONS: dict[str, Callable[..., Problem]] = {"heat": Heat, "telegraph": Telegraph, "ode": LinearODE}
-_SETTINGS = ("steps", "tol", "scheme", "method", "precondition")
+_TRIED_UNKNOWNS = 2**16  # up to here, trying the file's functions on the grid takes no noticeable time
+_OPTIONS = ("flow", "check")
+_SETTINGS = ("steps", "t_eval", "tol", "scheme", "method", "precondition", *_OPTIONS)
 
 
 def read_problem(path: FilePath, *, eps: float | None = None) -> tuple[Problem, dict[str, Any]]:
     """The problem in a TOML file, and the settings for ``solve(problem, **settings)``.
 
-    The key `equation` is "heat", "telegraph" or "ode", and the other keys are the arguments of `Heat`,
-    `Telegraph` or `LinearODE`: numbers, formulas such as "100/(1+t)", arrays, or the names of data
-    files. An optional [solve] table holds the settings. `eps` replaces the file's, in its formulas too.
+    The key `equation` is "pde", "heat", "telegraph", "transport" or "ode", and the other keys are the
+    arguments of that class: numbers, formulas such as "100/(1+t)", arrays, or the names of data files.
+    An optional [solve] table holds the settings. `eps` replaces the file's, in its formulas too.
 
     >>> import plimex
     >>> problem, settings = plimex.read_problem("tutorials/problems/ode.toml", eps=1e-6)
@@ -39,16 +37,17 @@ def read_problem(path: FilePath, *, eps: float | None = None) -> tuple[Problem, 
     {'steps': 16, 'tol': 0.001}
     """
     eps = None if eps is None else _checks.positive("eps", eps)
-    table, path = read_toml(path), Path(path)
+    table, path = read_toml(path), Path(os.path.expanduser(path))
     try:
-        equation, given = _keys(path, table if eps is None else _with_eps(table, eps))
+        equation, given = _keys(path, table, eps)
         settings = known_keys(given.pop("solve", {}), _SETTINGS, f"{path}: [solve]")
         eps = _checks.positive("eps", Values(path, {}).scalar("eps", given.get("eps", 1.0)))
-        values = Values(path, {"eps": eps})
-        problem = _EQUATIONS[equation](**_arguments(values, equation, given))
-        with np.errstate(all="ignore"):  # try the functions now, while a refusal can name the file
-            problem._explicit(0.0)
-            problem._implicit(problem.t_end, problem.t_end)
+        values, (make, arguments) = Values(path, {"eps": eps}), EQUATIONS[equation]
+        problem = make(**arguments(values, given))
+        if problem._size <= _TRIED_UNKNOWNS:
+            with np.errstate(all="ignore"):  # try the functions now, while a refusal can name the file
+                problem._explicit(problem.t_start)
+                problem._implicit(problem.t_end, problem.t_end - problem.t_start)
         return problem, _settings(values, problem, settings)
     except PlimexError as error:
         if str(error).startswith(f"{path}: "):
@@ -56,73 +55,43 @@ def read_problem(path: FilePath, *, eps: float | None = None) -> tuple[Problem, 
         raise refusal(path, str(error)) from error
 
 
-def _with_eps(table: dict[str, Any], eps: float) -> dict[str, Any]:
-    return {key: value for key, value in table.items() if _word(key) != "eps"} | {"eps": eps}
-
-
-def _keys(path: Path, table: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+def _keys(path: Path, table: dict[str, Any], eps: float | None) -> tuple[str, dict[str, Any]]:
     """The name of the equation, and the file's other keys, which are all known and complete."""
-    words = {_word(key): value for key, value in table.items()}
-    if "equation" not in words:
+    words = {word(key): value for key, value in table.items()}
+    if "equation" not in words and "equations" not in words:
         hint = "".join(f" ({key!r} may be misspelt)" for key in table if _checks.suggestion(key, ["equation"]))
-        raise InputError(f'equation is missing{hint}; start with equation = "heat", "telegraph" or "ode".')
-    equation = _checks.choice("equation", _word(words["equation"]), _EQUATIONS)
-    parameters = inspect.signature(_EQUATIONS[equation]).parameters
+        raise InputError(f"equation is missing{hint}; start with equation = one of {', '.join(map(repr, EQUATIONS))}.")
+    named = words.get("equation", "pde")
+    if "=" in str(named):
+        raise InputError('equation names the kind of problem; write equation = "pde", and the text as equations = ...')
+    equation = _checks.choice("equation", word(named), EQUATIONS)
+    parameters = inspect.signature(EQUATIONS[equation][0]).parameters
     for key in words:
         if key in _SETTINGS:
             raise InputError(f"{key} is a setting of the solve; move it below a line [solve].")
     for key in words["solve"] if isinstance(words.get("solve"), dict) else ():
-        if _word(key) in parameters:
+        if word(key) in parameters:
             raise InputError(f"{key} belongs to the equation; move it above [solve].")
     given = known_keys(table, ["equation", *parameters, "solve"], path)
-    del given["equation"]
+    given.pop("equation", None)
+    if eps is not None:
+        holder = given if "eps" in parameters else given.get("parameters")
+        if holder is not given and not (isinstance(holder, dict) and "eps" in holder):
+            raise InputError("eps is given, but is not among the [parameters]; leave it out, or add it there.")
+        (holder or given)["eps"] = eps
     missing = [key for key, p in parameters.items() if p.default is p.empty and key not in given]
     if missing:
         raise InputError(f"equation={equation!r} needs {', '.join(missing)}; add each, above any [table].")
     return equation, given
 
 
-def _arguments(values: Values, equation: str, given: dict[str, Any]) -> dict[str, Data]:
-    """The arguments of the equation's class."""
-    dim = min(_checks.integer("dim", values.scalar("dim", given.get("dim", 1))), MAX_DIMENSION)
-    space = tuple("xyz"[:dim]) if dim <= 3 else tuple(f"x{i + 1}" for i in range(dim))
-
-    def coefficient(value: Any) -> Data:
-        a = values.scalar("a", value, ("t", *space) if equation == "heat" else ("t",))
-        return replace(a, arguments=("t",)) if isinstance(a, Formula) and a.used == {"t"} else a
-
-    def argument(key: str, value: Any) -> Data:
-        match key:
-            case "a" if equation == "heat" and isinstance(value, list):
-                return [coefficient(item) for item in value]
-            case "a":
-                return coefficient(value)
-            case "bc" | "grid":
-                return [_word(item) for item in value] if isinstance(value, list) else _word(value)
-            case "u0" | "v0":
-                return values.data(key, value, space, square=dim > 1)
-            case "y0":
-                return values.data(key, value, (), square=False)
-            case "stiff" | "nonstiff":
-                return values.data(key, value, ("t",), square=True, dense=False)
-            case "stiff_source" | "source" if equation == "ode":
-                return values.data(key, value, ("t",), square=False)
-            case "source" | "boundary" | "u_boundary" | "v_boundary":
-                return values.scalar(key, value, ("t", *space))
-        return values.scalar(key, value)
-
-    return {key: argument(key, value) for key, value in given.items()}
-
-
 def _settings(values: Values, problem: Problem, given: dict[str, Any]) -> dict[str, Any]:
-    settings = {key: _word(value) for key, value in given.items()}
-    for key, check in (("steps", _checks.integer), ("tol", _checks.positive)):
-        if key in given:
-            settings[key] = check(key, values.scalar(key, given[key]))
-    scheme: dict[str, Any] = {"scheme": resolve(settings["scheme"])} if "scheme" in settings else {}
-    Request(problem, **settings | scheme)  # refuses what `solve` would
-    return settings
-
-
-def _word(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
+    settings = {key: word(value) for key, value in given.items() if key not in _OPTIONS}
+    for key in {"steps", "t_eval", "tol"} & set(settings):
+        if (key, settings[key]) != ("steps", "auto"):
+            settings[key] = values.nested(key, given[key])
+    if options := {key: word(given[key]) for key in _OPTIONS if key in given}:
+        settings["options"] = Options(**options)
+    defaults = {key: getattr(Request(problem), key) for key in (*_SETTINGS, "options") if key not in _OPTIONS}
+    request = Request.checked(problem, **defaults | settings)  # refuses what `solve` would
+    return settings | ({"steps": request.steps} if isinstance(request.steps, int) else {})

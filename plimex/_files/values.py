@@ -1,5 +1,6 @@
 """The values in a problem file: numbers, formulas, inline arrays and the names of data files."""
 
+import os
 import re
 import reprlib
 from collections.abc import Mapping
@@ -9,13 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import refusal
 from .._errors import InputError
 from .._formulas import Formula, parse
 from .._problems.base import Data
 from .tables import Table, read_table
-from .text import known_keys, refusal
+from .text import known_keys
 
-_FILE_NAME = re.compile(r"\.([a-z]{3,4}|gz|h5)\s*$", re.IGNORECASE)  # no formula ends like this
+_FILE_NAME = re.compile(r"\.([a-z]{3,4}|gz|bz2|h5)\s*$", re.IGNORECASE)  # no formula ends like this
+
+
+def names_a_file(value: Any) -> bool:
+    return isinstance(value, dict) or (isinstance(value, str) and bool(_FILE_NAME.search(value)))
+
+
+def word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,10 @@ class _MovingArray:
 
     fixed: np.ndarray
     formulas: dict[tuple[int, ...], Formula]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.fixed.shape
 
     def __call__(self, t: float) -> np.ndarray:
         result = self.fixed.copy()
@@ -48,14 +62,27 @@ class Values:
             raise refusal(where, f"{reprlib.repr(value)} is not a number; write one, or a formula in quotes.")
         return value
 
-    def data(self, key: str, value: Any, arguments: tuple[str, ...], *, square: bool, dense: bool = True) -> Data:
+    def nested(self, key: str, value: Any, arguments: tuple[str, ...] = ()) -> Any:
+        """A scalar, or lists of them."""
+        if isinstance(value, list):
+            return [self.nested(key, item, arguments) for item in value]
+        return self.scalar(key, value, arguments)
+
+    def data(
+        self,
+        key: str,
+        value: Any,
+        arguments: tuple[str, ...],
+        *,
+        square: bool,
+        dense: bool = True,
+        shape: tuple[int, ...] | None = None,
+    ) -> Data:
         """A scalar, an inline array or a data file. Of `arguments`, an array's entries may use only t."""
         if isinstance(value, list):
             return self._inline(key, value, ("t",) if "t" in arguments else ())
-        if isinstance(value, str) and _FILE_NAME.search(value):
-            value = {"file": value}
-        if isinstance(value, dict):
-            return self._file(key, value, square, dense)
+        if names_a_file(value):
+            return self._file(key, value if isinstance(value, dict) else {"file": value}, square, dense, shape)
         return self.scalar(key, value, arguments)
 
     def _inline(self, key: str, value: list[Any], arguments: tuple[str, ...]) -> np.ndarray | _MovingArray:
@@ -71,15 +98,15 @@ class Values:
                 fixed[index] = number
         return _MovingArray(fixed, formulas) if formulas else fixed
 
-    def _file(self, key: str, value: dict[str, Any], square: bool, dense: bool) -> Table:
+    def _file(self, key: str, value: dict[str, Any], square: bool, dense: bool, shape: tuple[int, ...] | None) -> Table:
         where = f"{self.path}: {key}"
         names = known_keys(value, ("file", "variable"), where)
         if "file" not in names or not all(isinstance(name, str) for name in names.values()):
             raise refusal(where, 'does not name a file; write { file = "system.mat", variable = "A" }.')
         if not names["file"].isprintable():
             raise refusal(where, f"{reprlib.repr(names['file'])} holds a control character; use / in paths.")
-        path = self.path.parent / names["file"].strip().replace("\\", "/")
+        path = self.path.parent / os.path.expanduser(names["file"].strip().replace("\\", "/"))
         try:
-            return read_table(path, names.get("variable"), square=square, dense=dense)
+            return read_table(path, names.get("variable"), square=square, dense=dense, shape=shape)
         except InputError as error:
             raise refusal(where, str(error)) from error

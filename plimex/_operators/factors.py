@@ -196,8 +196,8 @@ class Term:
     """The product of `factors`, of which the last acts first, times a small matrix on the fields.
 
     Each entry (row, column, weight) of `coupling` adds weight · factors · (field `column`) to the
-    equations of field `row`. In a source the last factor is a `Coefficient`, which acts on ones, and
-    `column` means nothing.
+    equations of field `row`. The columns' fields share one grid, as do the rows'. In a source the last
+    factor is a `Coefficient`, which acts on ones, and `column` means nothing.
     """
 
     coupling: Entries

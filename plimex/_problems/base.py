@@ -1,6 +1,7 @@
 """What every problem gives the schemes: mass · y' = implicit(t, y) + explicit(t, y)."""
 
 import math
+import reprlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,14 +45,12 @@ class Layout:
 
     They come in blocks of the given `shapes`, one for each field, which a first register numbers if
     there are several. Each axis is padded to a power of two by itself, which keeps the tensor
-    structure that the circuits exploit. `sine` names the registers, with their lengths, along which
-    a sine transform may diagonalise the problem.
+    structure that the circuits exploit.
     """
 
     registers: tuple[tuple[str, int], ...]
     shapes: tuple[tuple[int, ...], ...]
     fields: tuple[Field, ...] = ()
-    sine: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def grid(cls, axes: dict[str, int]) -> "Layout":
@@ -86,6 +85,14 @@ class Spectral(NamedTuple):
     exact: bool
 
 
+class Waves(NamedTuple):
+    """y' = (implicit + explicit) y for sample waves on the grid, as two stacks of matrices on the fields."""
+
+    implicit: np.ndarray
+    explicit: np.ndarray
+    place: str  # of the explicit terms in the user's text
+
+
 class Problem(ABC):
     """A linear initial-value problem, split into the parts that a scheme treats differently."""
 
@@ -100,6 +107,7 @@ class Problem(ABC):
     _keeps_paper_steps: bool = False  # even where they are far from the equation
     _operators: Operators | None = None  # the same equation, with its structure
     _spectral: Spectral | None = None
+    _waves: Waves | None = None  # where explicit terms may be unstable
 
     @property
     def _size(self) -> int:
@@ -139,8 +147,8 @@ class Problem(ABC):
 def checked(problem: object) -> Problem:
     if not isinstance(problem, Problem):
         raise InputError(
-            f"problem is a {type(problem).__name__}; pass a LinearODE, Heat, Telegraph or Recurrence, "
-            "such as plimex.examples.telegraph()."
+            f"problem is a {type(problem).__name__}; pass a LinearODE, PDE, Heat, Telegraph, Transport or "
+            "Recurrence, such as plimex.examples.telegraph()."
         )
     return problem
 
@@ -156,6 +164,16 @@ def span(t_start: Data, t_end: Data) -> tuple[float, float]:
     if not 0 < end - start < math.inf:
         raise InputError(f"t_end={end:g} is not after t_start={start:g}; pass a later t_end.")
     return start, end
+
+
+def interval(name: str, pair: Data) -> tuple[float, float]:
+    """The checked ends of an axis."""
+    if not (isinstance(pair, list | tuple | np.ndarray) and np.iterable(pair) and len(pair) == 2):
+        raise InputError(f"{name} holds {reprlib.repr(pair)}, which is not a pair; pass one such as (0, 1).")
+    low, high = (_checks.real(name, end) for end in pair)
+    if not 1e-100 < high - low < 1e100:
+        raise InputError(f"{name} runs from {low:g} to {high:g}; put the lower end first, 1e-100 to 1e100 apart.")
+    return low, high
 
 
 def describe_span(problem: Problem) -> str:

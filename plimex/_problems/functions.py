@@ -55,17 +55,17 @@ class Given:
 
     @cached_property
     def in_time(self) -> bool:
-        return callable(self.value) and self.takes_time and self._reads(0)
+        return callable(self.value) and self.takes_time and self.reads(0)
 
     def on(self, grid: Grid) -> Coefficient:
         spatial = callable(self.value) and self.takes_space
-        axes = tuple(k for k in range(len(grid)) if spatial and self._reads(k + self.takes_time))
+        axes = tuple(k for k in range(len(grid)) if spatial and self.reads(k + self.takes_time))
         return Coefficient(self, grid, self.in_time, axes)
 
-    def _reads(self, place: int) -> bool:
+    def reads(self, place: int) -> bool:
         """Whether the function may use its argument at `place`. A formula knows which names it holds."""
         if isinstance(self.value, _Reordered):
-            return place in self.value.places and Given("", self.value.function)._reads(self.value.places.index(place))
+            return place in self.value.places and Given("", self.value.function).reads(self.value.places.index(place))
         return not isinstance(self.value, Formula) or self.value.arguments[place] in self.value.used
 
 
@@ -102,15 +102,16 @@ def parameters(function: Callable[..., Any]) -> list[str]:
     return [p.name for p in found if p.default is p.empty and p.kind < p.KEYWORD_ONLY]
 
 
-def starts_with_space(function: Any, coordinates: Sequence[str] = COORDINATES) -> bool:
-    """Whether the user named the first parameter as a coordinate.
-
-    np.cos and SciPy's interpolants call theirs x too, so only the names in a `def` or `lambda` count.
-    """
+def is_own(function: Any) -> bool:
+    """Whether the user named the parameters, in a `def` or `lambda`. np.cos and SciPy's interpolants call theirs x."""
     inner = function.func if isinstance(function, partial) else function
-    own = inspect.isroutine(inner) and not inspect.isbuiltin(inner)
-    own = own and (inner.__module__ or "").partition(".")[0] not in ("numpy", "scipy")
-    return own and any(name in coordinates for name in parameters(function)[:1])
+    written = inspect.isroutine(inner) and not inspect.isbuiltin(inner)
+    return written and (inner.__module__ or "").partition(".")[0] not in ("numpy", "scipy")
+
+
+def starts_with_space(function: Any, coordinates: Sequence[str] = COORDINATES) -> bool:
+    """Whether the user named the first parameter as a coordinate."""
+    return is_own(function) and any(name in coordinates for name in parameters(function)[:1])
 
 
 def time_first(name: str, function: Any, coordinates: Sequence[str]) -> Any:

@@ -27,21 +27,14 @@ class Gridded(Problem):
     _operators: Operators
     _arguments: dict[str, Any]
 
-    def _define(
-        self,
-        operators: Operators,
-        names: Sequence[str],
-        axes: Sequence[str],
-        basis: Basis | None,
-        sine: tuple[tuple[str, int], ...] = (),
-    ) -> None:
+    def _define(self, operators: Operators, names: Sequence[str], axes: Sequence[str], basis: Basis | None) -> None:
         """Take the operators, the names of the first few fields and of the axes, and the spectral basis."""
         self._operators, self._basis = operators, basis
         mass = operators.mass
         registers = [("field", qubits_for(len(mass.grids)))] if len(mass.grids) > 1 else []
         registers += [(name, qubits_for(max(shape[k] for shape in mass.shapes))) for k, name in enumerate(axes)]
         fields = tuple(Field(name, mass.starts[k], mass.grids[k]) for k, name in enumerate(names))
-        self._layout = Layout(tuple(registers), mass.shapes, fields, sine)
+        self._layout = Layout(tuple(registers), mass.shapes, fields)
         if self._size <= _EAGER_UNKNOWNS:
             self.y0 = self.y0
 

@@ -80,9 +80,7 @@ class Heat(Gridded):
             explicit=Operator((grid,), (), (Term(((0, 0, self.eps),), (heating.on(grid),)),) * (heating.value != 0)),
             initial=(initial_data("u0", u0, grid),),
         )
-        uniform = set(conditions) == {"dirichlet"} and not any(a.takes_space for a in diffusivities)
-        sine = tuple((name, self.n) for name in names) if uniform else ()
-        self._define(operators, ["u"], names, Basis((transforms,)), sine)
+        self._define(operators, ["u"], names, Basis((transforms,)))
         self._paper_steps = steps_of(2 * (self.t_end - self.t_start) / min(line.spacing for line in grid) ** 2)
 
     def __repr__(self) -> str:

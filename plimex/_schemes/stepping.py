@@ -13,6 +13,7 @@ from .._problems.base import Problem
 from .._problems.ode import Recurrence
 from . import adaptive, classical, time_error
 from .constant import constant_system
+from .stability import require_stable
 from .system import System, assemble, largest, require_memory
 from .tableaus import ARS222, ARS443, EULER, SDIRK4, Multistep, Scheme
 from .time_error import TimeError
@@ -180,6 +181,7 @@ def _given(
     t = steps if listed else np.linspace(problem.t_start, problem.t_end, steps + 1)
     if not np.diff(t).all():
         raise InputError(f"steps={steps} are too short to tell apart at t={problem.t_end:g}; shift t_start to 0.")
+    require_stable(problem, t, scheme)
     return Stepping(problem, t, scheme, origin, solved)
 
 

@@ -10,11 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from plimex import Heat, LinearODE, Telegraph, examples, read_problem
+from plimex import Heat, LinearODE, Options, Telegraph, examples, read_problem, solve_classical
 from plimex._errors import InputError
-from plimex._schemes.classical import march
-from plimex._schemes.system import assemble
-from plimex._schemes.tableaus import EULER
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tutorials" / "problems"
@@ -25,7 +22,7 @@ ODE = 'equation = "ode"\nt_end = 1\ny0 = [1, -2]\n'
 
 
 def assert_same(problem, expected):
-    histories = [march(assemble(p, 16, EULER)) for p in (pickle.loads(pickle.dumps(problem)), expected)]
+    histories = [solve_classical(p, 16).y for p in (pickle.loads(pickle.dumps(problem)), expected)]
     np.testing.assert_allclose(*histories, rtol=1e-10, atol=1e-13, strict=True)
 
 
@@ -87,7 +84,7 @@ def test_coordinates_are_numbered_above_three_dimensions(read):
 
 @pytest.mark.parametrize(("a", "uniform"), [("2", True), ("1 + t", True), ("1 + x", False)])
 def test_a_diffusivity_without_coordinates_keeps_the_sine_transform(read, a, uniform):
-    assert bool(read(HEAT + f'u0 = 1\na = "{a}"')[0]._layout.sine) == uniform
+    assert read(HEAT + f'u0 = 1\na = "{a}"')[0]._spectral.exact == uniform
 
 
 def test_every_key_of_telegraph(read):
@@ -124,6 +121,12 @@ def test_settings_are_checked_and_spelt_as_solve_wants(read):
     assert type(settings["steps"]) is int
 
 
+def test_times_and_options_are_settings_too(read):
+    _, settings = read(PLAIN + '[solve]\nsteps = "Auto"\nt_eval = ["1/20"]\nflow = "damped"\ncheck = false')
+    assert settings == {"steps": "auto", "t_eval": [0.05], "options": Options(flow="damped", check=False)}
+    assert read(PLAIN + "[solve]\nsteps = [0, 0.01, 0.1]")[1] == {"steps": [0, 0.01, 0.1]}
+
+
 def test_case_and_quotes_change_nothing(read):
     problem, _ = read('Equation = " Heat"\nN = "3"\nT_END = "0.1"\nA = "1"\nU0 = 1.0')
     assert_same(problem, Heat(3, a=1, u0=1, t_end=0.1))
@@ -142,6 +145,8 @@ def test_case_and_quotes_change_nothing(read):
         (PLAIN + "[solve]\nstep = 4", "did you mean 'steps'"),
         (PLAIN + "[solve]\neps = 4", r"move it above \[solve\]"),
         (PLAIN + "[solve]\nsteps = 2.5", "steps=2.5"),
+        (PLAIN + "[solve]\nsteps = [0, 1]", "t_end=0.1"),
+        (PLAIN + "[solve]\nflow = 'dampd'", "did you mean 'damped'"),
         (PLAIN + "[solve]\ntol = 2", "tol=2"),
         (PLAIN + "[solve]\nscheme = 'ars22'", "did you mean 'ars222'"),
         (PLAIN + "[solve]\nmethod = [1]", "method="),
@@ -152,7 +157,7 @@ def test_case_and_quotes_change_nothing(read):
         (PLAIN + "source = true", "source: True is not a number"),
         (PLAIN + "source = 2024-01-02", "source: .* is not a number"),
         (PLAIN + "bc = [['a'], 'b']", "bc has 2 entries"),
-        (PLAIN.replace("n = 3", "n = 1e15"), "memory"),
+        (PLAIN.replace("n = 3", "n = 1e150"), "limit of 2"),
         (HEAT + "a = 1\nu0 = 'sin(t)'", "u0 = .*'t' is unknown here"),
         (HEAT + "a = 1\nu0 = '1/(x - 0.5)'", "u0 = .*infinity"),
         (HEAT + "a = '-1 - t'\nu0 = 1", "negative diffusivity"),
@@ -180,7 +185,7 @@ def test_the_problem_files_in_the_manual(read, tmp_path):
     assert blocks
     for block in blocks:
         problem, settings = read(block)
-        history = march(assemble(problem, settings.get("steps"), EULER))
+        history = solve_classical(problem, settings.get("steps")).y
         assert not np.allclose(history[0], history[-1])
 
 

@@ -1,0 +1,123 @@
+"""The keys of a problem file as the arguments of each equation's class."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from .. import _checks
+from .._formulas import Formula
+from .._problems.base import Data, Problem
+from .._problems.heat import MAX_DIMENSION, Heat
+from .._problems.ode import LinearODE
+from .._problems.pde.arguments import mapping
+from .._problems.pde.problem import PDE
+from .._problems.telegraph import Telegraph
+from .._problems.transport import Transport
+from .values import Values, names_a_file, word
+
+Table = dict[str, Any]
+
+
+def _heat(values: Values, given: Table) -> Table:
+    dim = min(_checks.integer("dim", values.scalar("dim", given.get("dim", 1))), MAX_DIMENSION)
+    space = tuple("xyz"[:dim]) if dim <= 3 else tuple(f"x{i + 1}" for i in range(dim))
+
+    def diffusivity(value: Any) -> Data:
+        a = values.scalar("a", value, ("t", *space))
+        return replace(a, arguments=("t",)) if isinstance(a, Formula) and a.used == {"t"} else a
+
+    def argument(key: str, value: Any) -> Data:
+        match key:
+            case "a" | "bc":
+                read = diffusivity if key == "a" else word
+                return [read(item) for item in value] if isinstance(value, list) else read(value)
+            case "u0":
+                return values.data(key, value, space, square=dim > 1, shape=(_points(values, given),) * min(dim, 2))
+        return values.scalar(key, value, ("t", *space) if key in ("source", "boundary") else ())
+
+    return {key: argument(key, value) for key, value in given.items()}
+
+
+def _telegraph(values: Values, given: Table) -> Table:
+    variables = {"a": ("t",), "u_boundary": ("t", "x"), "v_boundary": ("t", "x")}
+
+    def argument(key: str, value: Any) -> Data:
+        if key in ("u0", "v0"):
+            count = _points(values, given) + (key == "v0" and word(given.get("grid")) == "staggered")
+            return values.data(key, value, ("x",), square=False, shape=(count,))
+        return word(value) if key == "grid" else values.scalar(key, value, variables.get(key, ()))
+
+    return {key: argument(key, value) for key, value in given.items()}
+
+
+def _ode(values: Values, given: Table) -> Table:
+    """Inline arrays are read first, then matrices: their size tells an index or a header from a vector's entries."""
+    matrices, vectors = ("stiff", "nonstiff", "mass"), ("y0", "stiff_source", "source")
+    arguments = {key: values.scalar(key, value) for key, value in given.items() if key not in (*matrices, *vectors)}
+    size = None
+    for key in sorted(set(given) - set(arguments), key=lambda k: (names_a_file(given[k]), k in vectors, k != "y0", k)):
+        square, variables = key in matrices, () if key in ("y0", "mass") else ("t",)
+        shape = None if size is None else (size,) * (1 + square)
+        arguments[key] = data = values.data(key, given[key], variables, square=square, dense=not square, shape=shape)
+        size = size or max(getattr(data, "shape", ()), default=None)
+    return arguments
+
+
+def _transport(values: Values, given: Table) -> Table:
+    variables = {
+        "scattering": ("x",),
+        "absorption": ("x",),
+        "source": ("t", "x"),
+        "f0": ("x", "v"),
+        "inflow": ("t", "v"),
+    }
+
+    def argument(key: str, value: Any) -> Data:
+        if key in ("inflow", "domain"):
+            return values.nested(key, value, variables.get(key, ())) if isinstance(value, list) else word(value)
+        return values.scalar(key, value, variables.get(key, ()))
+
+    return {key: argument(key, value) for key, value in given.items()}
+
+
+def _pde(values: Values, given: Table) -> Table:
+    """Formulas stay text, which `PDE` reads. The box and the times may use the parameters that are numbers."""
+    parameters = mapping("parameters", given.get("parameters", {}), "[parameters] above D = 0.1")
+    values = replace(values, constants={k: v for k, v in parameters.items() if type(v) in (int, float)})
+    plain = {key: values.nested(key, given[key]) for key in ("n", "domain", "t_start", "t_end") if key in given}
+    arguments: Table = given | plain
+
+    def data(key: str, value: Any, shape: tuple[int, ...]) -> Data:
+        if isinstance(value, str) and not names_a_file(value):
+            return value
+        return values.data(key, value, (), square=len(shape) > 1, shape=shape[:2] or None)
+
+    counts = plain["n"] if isinstance(plain["n"], list) else [plain["n"]] * _axes(plain.get("domain"))
+    shape = tuple(_checks.integer("n", count) for count in counts)
+    arguments["parameters"] = {name: data(f"parameters.{name}", value, shape) for name, value in parameters.items()}
+    initial = mapping("initial", given["initial"], '[initial] above u = "sin(x)"')
+    shapes: dict[str, tuple[int, ...]] = {}
+    if any(map(names_a_file, initial.values())):
+        at_rest: Table = arguments | {"initial": dict.fromkeys(initial, 0)}
+        with warnings.catch_warnings(action="ignore"):
+            layout = PDE(**at_rest)._layout
+        shapes = {field.name: shape for field, shape in zip(layout.fields, layout.shapes, strict=True)}
+    return arguments | {"initial": {k: data(f"initial.{k}", value, shapes.get(k, ())) for k, value in initial.items()}}
+
+
+def _axes(domain: Any) -> int:
+    return len(domain) if isinstance(domain, list) and any(isinstance(pair, list) for pair in domain) else 1
+
+
+def _points(values: Values, given: Table) -> int:
+    return _checks.integer("n", values.scalar("n", given["n"]))
+
+
+EQUATIONS: dict[str, tuple[Callable[..., Problem], Callable[[Values, Table], Table]]] = {
+    "pde": (PDE, _pde),
+    "heat": (Heat, _heat),
+    "telegraph": (Telegraph, _telegraph),
+    "transport": (Transport, _transport),
+    "ode": (LinearODE, _ode),
+}

@@ -1,0 +1,125 @@
+"""The arguments of `PDE`, checked and in one form each."""
+
+import ast
+import keyword
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ... import _checks
+from ..._errors import InputError
+from ..base import interval, points_along
+from ..functions import COORDINATES
+from .text import OPERATORS, calls, names_in, sides
+
+MAX_FIELDS = 64  # the largest block that a preconditioner inverts
+LEAST_POINTS = 3  # a wall reads two unknowns of each field, and a staggered field may have one fewer than n
+
+_SEQUENCES = (list, tuple, np.ndarray)
+
+
+def listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def mapping(name: str, value: Any, example: str) -> dict[str, Any]:
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+        raise InputError(f"{name}={reprlib.repr(value)} is not a dictionary of names; pass one such as {example}.")
+    return dict(value)
+
+
+def labelled(equations: Any) -> dict[str, str]:
+    """The texts, by the name that messages give them."""
+    texts = listed(equations)
+    if not 0 < len(texts) <= MAX_FIELDS:
+        raise InputError(f"equations has {len(texts)} entries; pass from 1 to {MAX_FIELDS}, one for each field.")
+    return {"equation" + f" {k + 1}" * (len(texts) > 1): text for k, text in enumerate(texts)}
+
+
+def syntax_of(equations: Mapping[str, str]) -> list[list[ast.expr]]:
+    return [sides(label, text) for label, text in equations.items()]
+
+
+def box_of(
+    roots: Sequence[Sequence[ast.expr]], n: Any, domain: Any, bc: Any
+) -> tuple[tuple[int, ...], tuple[Any, ...]]:
+    """The points and the ends of each axis. Where neither is a list, the highest axis that is named decides."""
+    nested = isinstance(domain, _SEQUENCES) and np.iterable(domain) and any(isinstance(p, _SEQUENCES) for p in domain)
+    ends = [interval("domain", pair) for pair in (domain if nested else [domain])]
+    several = isinstance(n, _SEQUENCES) and np.iterable(n)
+    counts = [points_along("n", count, LEAST_POINTS) for count in (n if several else [n])]
+    if nested and several and len(ends) != len(counts):
+        raise InputError(f"n has {len(counts)} entries and domain {len(ends)}; give both one for each axis.")
+    keys = {str(key)[:1] for key in bc} if isinstance(bc, Mapping) else set()
+    named = [k for k, name in enumerate(COORDINATES) if name in keys or any(calls(r, f"d{name}") for r in roots)]
+    dimension = len(ends) if nested else len(counts) if several else 1 + max(named, default=0)
+    if not 0 < dimension <= len(COORDINATES):
+        raise InputError(f"domain and n give {dimension} axes; a PDE has one, two or three.")
+    return tuple(counts * (dimension // len(counts))), tuple(ends * (dimension // len(ends)))
+
+
+def checked_parameters(parameters: Any, arguments: Sequence[str]) -> dict[str, Any]:
+    """Each value as text, a function, a number or an array."""
+    given = mapping("parameters", {} if parameters is None else parameters, "{'D': 0.1}")
+    for name, value in given.items():
+        if (
+            not name.isidentifier()
+            or name in (*arguments, *OPERATORS)
+            or (keyword.iskeyword(name) and name != "lambda")
+        ):
+            raise InputError(f"{name!r} cannot name a parameter: it is no name, or has a meaning already; rename it.")
+        if not (isinstance(value, str) or callable(value)):
+            values = _checks.array(f"parameter {name}", value)
+            given[name] = values if values.ndim else values.item()
+    return given
+
+
+def fields_of(equations: Mapping[str, str], roots: Sequence[Sequence[ast.expr]], known: set[str]) -> tuple[str, ...]:
+    """The names under dt that mean nothing else. e and i are constants beside another name, and fields alone."""
+    fields: dict[str, None] = {}
+    for (label, text), both in zip(equations.items(), roots, strict=True):
+        found = []
+        for call in calls(both[:1], "dt") + calls(both[1:], "dt"):
+            names = [name for name in names_in(call) if name not in (*known, "pi")]
+            found += [name for name in names if name not in ("e", "i")] or names
+        if not found:
+            raise InputError(
+                f"{label} {reprlib.repr(text)} has no time derivative of a field; write it like 'dt(u) = dx(dx(u))', "
+                "where u is neither a parameter nor a coordinate. Write a constraint on u as '0*dt(u) = ...'."
+            )
+        fields |= dict.fromkeys(found)
+    if len(fields) != len(equations):
+        raise InputError(
+            f"There are {len(equations)} equation(s) for the {len(fields)} field(s) {', '.join(fields)}, which are the "
+            "names under dt; give each field one equation, and put known names in parameters."
+        )
+    return tuple(fields)
+
+
+def wall_texts(bc: Any, coordinates: Sequence[str]) -> list[tuple[list[str], list[str]] | None]:
+    """For each axis the conditions at its two walls, or None if it is periodic."""
+    keys = [name + side for name in coordinates for side in ("", "-", "+")]
+    if isinstance(bc, str) and "=" not in bc and not _periodic(bc):
+        raise InputError(f"bc={reprlib.repr(bc)} is unknown; use 'periodic', or equations such as {{'x': 'u = 0'}}.")
+    given = mapping(
+        "bc", dict.fromkeys(coordinates, bc) if isinstance(bc, str | list | tuple) else bc, "{'x': 'u = 0'}"
+    )
+    for key in given:
+        _checks.choice("a key of bc", key, keys)
+    result: list[tuple[list[str], list[str]] | None] = []
+    for name in coordinates:
+        if name in given and (name + "-" in given or name + "+" in given):
+            raise InputError(
+                f"bc has surplus conditions: for the axis {name!r} and for one of its walls; keep one kind."
+            )
+        first, second = (given.get(name + side, given.get(name, [])) for side in "-+")
+        if _periodic(first) != _periodic(second):
+            raise InputError(f"bc makes only one wall along {name} periodic; write {{{name!r}: 'periodic'}} for both.")
+        result.append(None if _periodic(first) else (listed(first), listed(second)))
+    return result
+
+
+def _periodic(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "periodic"

@@ -1,0 +1,162 @@
+"""Boundary conditions: how many a wall needs, which fields they fix, and so where the wall stands on the grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+
+from ..._checks import refusal
+from ..._errors import InputError
+from .symbols import Samples, System
+from .text import Monomial
+
+_ALONG_WALL = 64  # sample points
+_AT_WALL, _NEAR_WALL = 1e-9, 1e-2  # depths, as parts of the box; a coefficient such as 1/x has no value on the wall
+_VANISHES = 1e-6  # a coefficient at the wall against its value nearby; x gives 1e-7, and √x, which needs data, 3e-4
+_ROUNDING = 1e-11  # of eigenvalues and ranks, against the largest
+
+
+class Needs(NamedTuple):
+    """What the equations ask of one wall."""
+
+    diffusing: frozenset[int]  # the fields with a second derivative across it
+    required: frozenset[int]  # those of them whose coefficient does not vanish there
+    waves: tuple[int, int]  # how many characteristics of the other fields enter: at least, and at most
+    entering: np.ndarray  # the projector on those characteristics
+
+
+@dataclass(frozen=True)
+class Wall:
+    """One end of an axis. The fields of `parity` would have a point on it; the others stop half a spacing short.
+
+    Its conditions give the `solved` fields their next value beyond the unknowns. The rest are extrapolated.
+    """
+
+    axis: int
+    side: int
+    conditions: tuple[tuple[Monomial, ...], ...]
+    parity: int
+    solved: tuple[int, ...]
+
+
+def wall_name(system: System, axis: int, side: int) -> str:
+    return system.box.coordinates[axis] + "-+"[side]
+
+
+def samples_at(system: System, axis: int, side: int, used: frozenset[str], depth: float = _AT_WALL) -> Samples:
+    position = system.box.ends[axis][side] + (1 - 2 * side) * depth * system.box.length(axis)
+    return Samples.of(system.box, used, _ALONG_WALL, {axis: position})
+
+
+def needs(system: System, axis: int, side: int) -> Needs:
+    at, near = (samples_at(system, axis, side, system.used, depth) for depth in (_AT_WALL, _NEAR_WALL))
+    second = [(column, m) for _, column, m in system.terms() if m.order(axis) == 2]
+    diffusing = frozenset(column for column, _ in second)
+    required = frozenset(c for c, m in second if np.any(abs(at.values(m)) > _VANISHES * abs(near.values(m))))
+    others = np.array([k for k in range(len(system.fields)) if k not in diffusing], int)
+    entering = np.zeros((len(system.fields),) * 2, complex)
+    if not len(others):
+        return Needs(diffusing, required, (0, 0), entering)
+
+    def inward(samples: Samples) -> np.ndarray:
+        """The matrices whose eigenvalues are the speeds into the box."""
+        mass = system.mass(samples, lambda _, m: not m.derivatives)
+        flux = system.matrix(samples, lambda _, m: m.derivatives == (axis,) and not m.rate)
+        return (2 * side - 1) * np.linalg.solve(*(matrix[:, others[:, None], others] for matrix in (mass, flux)))
+
+    matrices = inward(at)
+    here, nearby = (np.sort(np.linalg.eigvals(matrix).real) for matrix in (matrices, inward(near)))
+    noise = _ROUNDING * np.abs(nearby).max()
+    counts = (here > np.maximum(noise, _VANISHES * np.abs(nearby))).sum(axis=1)
+    least, most = int(counts.max()), int(((here > noise) | ((nearby > noise) & (here > -noise))).sum(axis=1).max())
+    speeds, vectors = np.linalg.eig(matrices[counts.argmax()])
+    fastest = np.argsort(-speeds.real)[:least]
+    entering[others[:, None], others] = vectors[:, fastest] @ np.linalg.pinv(vectors, rcond=0)[fastest]
+    return Needs(diffusing, required, (least, most), entering)
+
+
+def place(
+    system: System, axis: int, side: int, conditions: Sequence[Sequence[Monomial]], parities: Sequence[int]
+) -> Wall | None:
+    """The wall that suits the conditions, or None if none does with these `parities`."""
+    name, wanted = wall_name(system, axis, side), needs(system, axis, side)
+    for monomial in (m for condition in conditions for m in condition):
+        if monomial.rate or monomial.explicit or monomial.derivatives not in ((), (axis,)):
+            remedy = f"use the fields and their first derivatives d{name[0]}(...) across the wall"
+            raise refusal(monomial.place, f"cannot stand in a boundary condition; {remedy}.")
+    matrix = _coefficients(system, axis, side, conditions)
+    _check(system, name, wanted, matrix)
+    sloped = {m.field for condition in conditions for m in condition if m.derivatives}
+    carried = {c for row, c, m in system.terms() if m.order(axis) == 1 and parities[row] == parities[c]}
+    found = []
+    for parity in (1 - parities[0], parities[0]):
+        on = {k for k, own in enumerate(parities) if own == parity}
+        # A field that stops short of the wall hears of its condition only through a flux at the wall.
+        usable = np.array([k in wanted.diffusing | on | carried for k in range(len(parities))])
+        solved, size = _pivots(matrix * usable, wanted)
+        if size > _ROUNDING and wanted.required <= solved:
+            faults = len(solved - on - wanted.diffusing), len(solved & on & sloped), -round(np.log(size), 3)
+            found.append(((*faults, len(solved - on - sloped)), parity, tuple(sorted(solved))))
+    if not found:
+        return None
+    _, parity, fixed = min(found, key=lambda option: option[0])
+    return Wall(axis, side, tuple(map(tuple, conditions)), parity, fixed)
+
+
+def _coefficients(system: System, axis: int, side: int, conditions: Sequence[Sequence[Monomial]]) -> np.ndarray:
+    """The typical weight of each field in each condition, with rows of norm 1."""
+    matrix = np.zeros((len(conditions), len(system.fields)), complex)
+    slope = np.exp(1j) / system.box.length(axis)  # of a phase that no ordinary Robin condition cancels
+    for row, condition in enumerate(conditions):
+        for monomial in (m for m in condition if m.field is not None):
+            values = samples_at(system, axis, side, monomial.used).values(monomial)
+            matrix[row, monomial.field] += values[np.abs(values).argmax()] * slope ** monomial.order(axis)
+        if not matrix[row].any():
+            name = wall_name(system, axis, side)
+            raise InputError(f"Condition {row + 1} of bc[{name!r}] holds no field; write one such as 'u = 0'.")
+    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
+
+
+def _check(system: System, name: str, wanted: Needs, matrix: np.ndarray) -> None:
+    fields, count = system.fields, len(matrix)
+    least, most = len(wanted.required) + wanted.waves[0], len(wanted.diffusing) + wanted.waves[1]
+    reasons = [f"one for {fields[k]}, which has a second derivative across it" for k in sorted(wanted.required)]
+    reasons += [f"one for each of the {wanted.waves[0]} wave(s) that enter there"] * bool(wanted.waves[0])
+    why = "; ".join(reasons) or "nothing diffuses across it, and no wave enters"
+    absent = [k for k in sorted(wanted.required) if not matrix[:, k].any()]
+    if count < least or (absent and count <= most):
+        field = fields[absent[0] if absent else int(np.abs(np.diag(wanted.entering)).round(6).argmax())]
+        raise InputError(
+            f"A boundary condition is missing at the wall {name!r}, which has {count} and needs {least} ({why}); "
+            f"give it one such as bc={{{name!r}: '{field} = 0', ...}}, or make the axis periodic."
+        )
+    if count > most:
+        raise InputError(
+            f"The wall {name!r} has a surplus boundary condition: {count}, where it takes {most} ({why}); "
+            f"remove {count - most} from bc."
+        )
+    free = wanted.entering + np.diag([k in wanted.diffusing for k in range(len(fields))])
+    peaks = np.abs(matrix) @ np.abs(free)
+    reached = matrix @ free / np.where(peaks.any(axis=0), peaks.max(axis=0, initial=0), 1)
+    if count == least and count and np.linalg.svd(reached, compute_uv=False)[-1] < _ROUNDING:
+        raise InputError(
+            f"The conditions at the wall {name!r} repeat each other, or fix what leaves the box and not what enters; "
+            f"it needs {least} ({why}). Correct them in bc."
+        )
+
+
+def _pivots(matrix: np.ndarray, wanted: Needs) -> tuple[frozenset[int], float]:
+    """The fields for which the conditions are best solved, and the size of that determinant for each field."""
+    if not len(matrix):
+        return frozenset(), 1.0
+    norms = np.linalg.norm(matrix, axis=0)
+    weights = 1e-3 + np.abs(np.diag(wanted.entering))  # a field that no wave carries in is the last resort
+    for k in wanted.diffusing:
+        weights[k] = (1e6 if k in wanted.required else 1e3) / (norms[k] or 1)  # and these come first
+    chosen = la.qr(matrix * weights, pivoting=True)[-1][: len(matrix)]
+    if len(chosen) < len(matrix) or not norms[chosen].all():
+        return frozenset(), 0.0
+    independent = np.linalg.svd(matrix[:, chosen] / norms[chosen], compute_uv=False)[-1] > _ROUNDING
+    return frozenset(chosen.tolist()), independent * float(np.exp(np.log(norms[chosen]).mean()))

@@ -1,0 +1,318 @@
+"""Radiative transfer in a slab, in the diffusive scaling.
+
+With v > 0, the even part r = (f(v) + f(−v))/2 lives on n nodes and the odd part o = (f(v) − f(−v))/2 between
+them. Each is stored as its moments in the polynomials that are orthonormal on the directions, so that
+scattering is diagonal, the first moment of r is the density, and only neighbouring moments couple.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from .. import _checks
+from .._errors import InputError
+from .._operators.basis import Basis, Transform
+from .._operators.factors import Coefficient, Factor, Line, Stencil, Term
+from .._operators.operator import Operator, Operators
+from .base import Data, describe_span, interval, points_along, span
+from .functions import Given, at, is_own, number_or_function, parameters
+from .gridded import Gridded
+
+_MAX_DIRECTIONS = 64  # the largest block that a preconditioner inverts
+_CELL_SAMPLES = 16  # for the mean over a cell; they place an interface between materials to 1/32 of it
+_AT_WALL = (1.5, -0.5)  # the value on a wall, from those half a spacing and a spacing and a half inside
+
+
+class Transport(Gridded):
+    """eps f_t + v f_x = scattering (rho − f)/eps − eps absorption f + eps source, with rho the mean of f over v.
+
+    v runs over [−1, 1], by Gauss's rule on an even number of `directions`. `scattering` and `absorption` are
+    numbers or functions of x, `source` of (t, x), and `f0` of (x, v). `inflow` holds f for what enters on the
+    left (v > 0) and on the right (v < 0), each a number or a function of (t, v); or it is "periodic".
+
+    sol["rho"] is the density on the `n` points sol.grid("rho"). As eps → 0 it solves
+    rho_t = (rho_x / (3 scattering))_x − absorption rho + source, on any grid and with any steps.
+
+    >>> import plimex
+    >>> slab = plimex.Transport(3, eps=1e-8, t_end=10, inflow=(1, 0))
+    >>> plimex.solve_classical(slab, 8)["rho"][-1].round(3)
+    array([0.75, 0.5 , 0.25])
+    """
+
+    n: int
+
+    def __init__(
+        self,
+        n: int,
+        *,
+        eps: float,
+        t_end: float,
+        directions: int = 8,
+        scattering: Data = 1.0,
+        absorption: Data = 0.0,
+        source: Data = 0.0,
+        f0: Data = 0.0,
+        inflow: Sequence[Data] | str = (0.0, 0.0),
+        domain: Sequence[float] = (0, 1),
+        t_start: float = 0.0,
+    ) -> None:
+        self.n, self.eps = points_along("n", n), _checks.positive("eps", eps)
+        (self.t_start, self.t_end), self.directions = span(t_start, t_end), _checks.integer("directions", directions, 2)
+        if self.directions % 2 or self.directions > _MAX_DIRECTIONS:
+            raise InputError(f"directions={directions} is not valid; pass an even number up to {_MAX_DIRECTIONS}.")
+        if not 1e-100 < self.eps < 1e100:
+            raise InputError(f"eps={self.eps:g} is beyond double precision; keep it in [1e-100, 1e100].")
+        periodic = isinstance(inflow, str) and bool(_checks.choice("inflow", inflow, ["periodic"]))
+        if not periodic and not (isinstance(inflow, list | tuple | np.ndarray) and len(inflow) == 2):
+            raise InputError("inflow is not a pair; pass (left, right), each a number or f(t, v), or 'periodic'.")
+        self._arguments = {"eps": eps, "t_end": t_end, "directions": directions, "scattering": scattering, "f0": f0}
+        self._arguments |= {"absorption": absorption, "source": source, "inflow": inflow, "domain": domain}
+        self._arguments |= {"t_start": t_start}
+        self._ends, self._periodic = interval("domain", domain), periodic
+        self._ordinates = Ordinates(self.directions // 2, halves=not periodic)
+        self._entries = 8 * self.directions * self.n + self.directions**2
+
+        walls, low, length = int(not periodic), self._ends[0], self._ends[1] - self._ends[0]
+        nodes = Line(self.n, walls, self.n + walls, length, low)
+        self._lines = nodes, replace(nodes, count=self.n + walls, offset=0.5)
+        self._grids = tuple((line,) for line in self._lines for _ in range(self._ordinates.count))
+        self._parts = range(self.directions // 2), range(self.directions // 2, self.directions)  # even, odd
+        self._rates = [
+            [self._cell_means(_material(name, value), line) for line in self._lines]
+            for name, value in (("scattering", scattering), ("absorption", absorption))
+        ]
+        heating = self._cell_means(Given("source", number_or_function("source", source, "x")), nodes)
+        sources = _scaled([0], 1.0, heating if isinstance(heating, Coefficient) else Given("", heating).on((nodes,)))
+        sources = sources * (heating != 0) + ([] if periodic else self._inflow(inflow))
+        operators = Operators(
+            mass=Operator(self._grids, tuple(term for part in self._parts for term in _scaled(part, 1.0, 1.0))),
+            implicit=Operator(self._grids, (*self._streaming(), *self._collisions()), tuple(sources)),
+            explicit=Operator(self._grids),
+            initial=self._initial(f0),
+        )
+        ends = [("periodic", "periodic")] * 2 if periodic else [("zero", "zero"), ("even", "even")]
+        even, odd = ((Transform(pair, line.count),) for pair, line in zip(ends, self._lines, strict=True))  # type: ignore[arg-type]
+        self._define(operators, ["rho"], ["x"], Basis((even,) * self._ordinates.count + (odd,) * self._ordinates.count))
+
+    def __repr__(self) -> str:
+        return f"Transport(n={self.n}, directions={self.directions}, {describe_span(self)}, eps={self.eps:g})"
+
+    def _cell_means(self, given: Given, line: Line) -> complex | Coefficient:
+        """Means, not values at points: resistances add in series, so the flux across an interface is right."""
+        if not callable(given.value):
+            return given(0.0).item()
+        ends = self._ends if self._periodic else None
+        return replace(given.on((line,)), function=_CellMean(given, line.spacing, ends))
+
+    def _streaming(self) -> list[Term]:
+        """−v ∂_x / eps. On a wall r = inflow ∓ o, which ties each odd moment to the others there."""
+        (nodes, faces), ordinates = self._lines, self._ordinates
+        half, slope, back = ordinates.count, 1 / nodes.spacing, int(not self._periodic)
+        gradient = Stencil(0, faces.count, nodes.count, ((-back, -slope), (1 - back, slope)), self._periodic)
+        divergence = Stencil(0, nodes.count, faces.count, ((back - 1, -slope), (back, slope)), self._periodic)
+        speeds = -ordinates.speeds / self.eps
+        terms = [Term(_coupling(speeds, half, 0), (gradient,)), Term(_coupling(speeds.T, 0, half), (divergence,))]
+        if self._periodic:
+            return terms
+        edges = tuple(e for k, w in enumerate(_AT_WALL) for e in ((0, k, w * slope), (-1, -1 - k, w * slope)))
+        escape = -(ordinates.odd * ordinates.v) @ ordinates.odd.T / self.eps
+        return [*terms, Term(_coupling(escape, half, half), (Stencil(0, faces.count, faces.count, edges=edges),))]
+
+    def _collisions(self) -> list[Term]:
+        (even, odd), (scattering, absorption) = self._parts, self._rates
+        terms = _scaled(even[1:], -(self.eps**-2), scattering[0]) + _scaled(odd, -(self.eps**-2), scattering[1])
+        return terms + _scaled(even, -1.0, absorption[0]) + _scaled(odd, -1.0, absorption[1])
+
+    def _inflow(self, inflow: Sequence[Data]) -> list[Term]:
+        ordinates, faces, scattering, terms = self._ordinates, self._lines[1], self._rates[0][1], []
+        for side, (name, value) in enumerate(zip(("inflow[0]", "inflow[1]"), inflow, strict=True)):
+            sign, function = 1 - 2 * side, _of_direction(name, value, "t")
+            place = faces.at([side * (faces.count - 1)])
+            rate = scattering.function(0.0, place)[0] if isinstance(scattering, Coefficient) else scattering
+            shift = ordinates.layer_shift(float(np.real(rate)) * faces.spacing / self.eps)
+            moments = (ordinates.odd * ordinates.v * ordinates.roots) @ (np.eye(ordinates.count) + shift)
+            put = Stencil(0, faces.count, 1, edges=((-side, 0, sign / faces.spacing / self.eps),))
+            wall = (Line(1, origin=self._ends[side]),)
+            for k, weights in enumerate(moments if callable(value) or function(0.0, 0.0) else ()):
+                moment = partial(_inflow_moment, function, sign * ordinates.v, weights)
+                terms.append(Term(((ordinates.count + k, 0, 1.0),), (put, Coefficient(moment, wall, function.uses[0]))))
+        return terms
+
+    def _initial(self, f0: Data) -> tuple[Coefficient, ...]:
+        ordinates, function = self._ordinates, _of_direction("f0", f0, "x")
+        if not function.uses[1]:  # isotropic: all is in the density
+            weights = [np.eye(1, 2 * ordinates.count)[0]] + [np.zeros(2 * ordinates.count)] * (self.directions - 1)
+        else:
+            even, odd = ordinates.even * ordinates.roots / 2, ordinates.odd * ordinates.roots / 2
+            weights = list(np.block([[even, even], [odd, -odd]]))
+        v = np.r_[ordinates.v, -ordinates.v]
+        return tuple(
+            Coefficient(
+                partial(_initial_moment, function, v, row), grid, axes=(0,) * bool(function.uses[0] and row.any())
+            )
+            for row, grid in zip(weights, self._grids, strict=True)
+        )
+
+    def _scaling(self, t: float, tau: float) -> tuple[np.ndarray, np.ndarray]:
+        """The step's matrix becomes the identity plus a skew part, apart from the walls."""
+        factors = 1 / np.sqrt(1 + tau * self._damping)
+        return factors, factors
+
+    @cached_property
+    def _damping(self) -> np.ndarray:
+        return np.abs(Operator(self._grids, tuple(self._collisions())).matrix().diagonal())
+
+
+@dataclass(frozen=True)
+class Ordinates:
+    """`count` directions v > 0. With `halves`, Gauss's rule is that of [0, 1], as f jumps at v = 0 on a wall."""
+
+    count: int
+    halves: bool
+
+    @cached_property
+    def _rule(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.halves and self.count > 1:  # one direction would miss the mean 1/3 of v²
+            nodes, weights = leggauss(self.count)
+            return (nodes + 1) / 2, weights / 2
+        nodes, weights = leggauss(2 * self.count)
+        return nodes[self.count :], weights[self.count :]
+
+    @property
+    def v(self) -> np.ndarray:
+        return self._rule[0]
+
+    @property
+    def roots(self) -> np.ndarray:
+        """The square roots of the weights, which sum to 1."""
+        return np.sqrt(self._rule[1])
+
+    @cached_property
+    def _polynomials(self) -> np.ndarray:
+        """Those of degree 0, 1, …, times `roots`. Each is orthogonal to the others of its parity."""
+        rows = [self.roots]
+        while len(rows) < 2 * self.count:
+            row = self.v * rows[-1]
+            for earlier in rows[-2::-2] * 2 if len(rows) > 1 else ():  # twice, against rounding
+                row = row - (earlier @ row) * earlier
+            rows.append(row / np.linalg.norm(row))
+        return np.array(rows)
+
+    @property
+    def even(self) -> np.ndarray:
+        return self._polynomials[0::2]
+
+    @property
+    def odd(self) -> np.ndarray:
+        return self._polynomials[1::2]
+
+    @property
+    def speeds(self) -> np.ndarray:
+        """Multiplication by v, from the even moments to the odd. It is bidiagonal."""
+        return np.triu(np.tril((self.odd * self.v) @ self.even.T, 1))
+
+    def layer_shift(self, thickness: float) -> np.ndarray:
+        """Weights on the inflow, for a constant to add to it, where a cell is `thickness` mean free paths wide.
+
+        Behind the layer at a wall, f tends to a weighted mean of the inflow (Milne's problem). The grid's own
+        layer has other weights: as the cells thicken, inflow v gives 0.75 and not 0.71. The constant makes up the
+        difference. It is of second order in the spacing, and zero for an isotropic inflow.
+        """
+        return self._behind_layer(0.0) - self._behind_layer(thickness)
+
+    def _behind_layer(self, thickness: float) -> np.ndarray:
+        """Steady solutions are a constant plus modes that fall by `ratio` from node to node."""
+        speeds = self.speeds
+        flux = speeds.T @ speeds
+        reduced = flux[1:, 1:] - np.outer(flux[1:, 0], flux[0, 1:]) / flux[0, 0]  # no net flux, which fixes the density
+        squares, anisotropy = np.linalg.eigh(reduced)  # of the decay lengths
+        even = self.even.T @ np.vstack([-flux[0, 1:] @ anisotropy / flux[0, 0], anisotropy])
+        steep = thickness / np.sqrt(squares) / 2
+        ratio = (steep + np.hypot(1, steep)) ** -2
+        odd = self.v[:, None] * even / np.sqrt(squares) * np.sqrt(ratio) * (_AT_WALL[0] + _AT_WALL[1] * ratio)
+        return np.linalg.inv(np.column_stack([self.roots, even + odd]))[0] * self.roots
+
+
+@dataclass(frozen=True)
+class _CellMean:
+    given: Given
+    spacing: float
+    period: tuple[float, float] | None
+
+    def __call__(self, t: float, x: np.ndarray) -> np.ndarray:
+        points = x[..., None] + self.spacing * ((np.arange(_CELL_SAMPLES) + 0.5) / _CELL_SAMPLES - 0.5)
+        if self.period:
+            points = np.where(points < self.period[0], points + self.period[1] - self.period[0], points)
+        return self.given(t, points.ravel()).reshape(points.shape).mean(axis=-1)
+
+
+class _Material(Given):
+    def __call__(self, t: float, *points: np.ndarray) -> np.ndarray:
+        values = super().__call__(t, *points)
+        if np.iscomplexobj(values) or (self.name == "scattering" and (values < 0).any()):
+            raise InputError(f"{self.name} is {values.min():g}; keep it real, and scattering at least 0.")
+        return values
+
+
+def _material(name: str, value: Data) -> Given:
+    if callable(value) and (len(parameters(value)) > 1 or (is_own(value) and parameters(value) == ["t"])):
+        raise InputError(f"{name} is a function of ({', '.join(parameters(value))}); write it as a function of x.")
+    return _Material(name, value if callable(value) else number_or_function(name, value, "x"), takes_time=False)
+
+
+@dataclass(frozen=True)
+class _OfDirection:
+    """A number or a function as f(t or x, v). `places` picks its arguments from those two."""
+
+    name: str
+    value: Data
+    places: tuple[int, ...]
+
+    @property
+    def uses(self) -> tuple[bool, bool]:
+        given = Given(self.name, self.value)
+        first, second = (k in self.places and given.reads(self.places.index(k)) for k in range(2))
+        return first, second
+
+    def __call__(self, first: Any, v: Any) -> np.ndarray:
+        shape = np.broadcast_shapes(np.shape(first), np.shape(v)) or (1,)
+        name = at(self.name, first) if isinstance(first, float) and self.uses[0] else self.name
+        arguments = (np.copy(a) if np.ndim(a) else a for a in ((first, v)[k] for k in self.places))
+        return _checks.shaped(name, _checks.call(name, self.value, *arguments) if self.places else self.value, shape)
+
+
+def _of_direction(name: str, value: Data, first: str) -> _OfDirection:
+    """Parameters named as in (`first`, v) may come in any order, or alone."""
+    if not callable(value):
+        return _OfDirection(name, number_or_function(name, value, ()), ())
+    known, names = [first, "v"], parameters(value)
+    if is_own(value) and names and set(names) <= set(known):
+        return _OfDirection(name, value, tuple(map(known.index, names)))
+    if len(names) == 1 or names[1:] == [first]:
+        raise InputError(f"{name} is a function of ({', '.join(names)}); write it as a function of ({first}, v).")
+    return _OfDirection(name, value, (0, 1))
+
+
+def _inflow_moment(inflow: _OfDirection, v: np.ndarray, weights: np.ndarray, t: float, x: np.ndarray) -> np.ndarray:
+    return weights @ inflow(float(t), v)
+
+
+def _initial_moment(f0: _OfDirection, v: np.ndarray, weights: np.ndarray, t: float, x: np.ndarray) -> np.ndarray:
+    return sum(
+        (w * f0(x, np.full(x.shape, speed)) for w, speed in zip(weights, v, strict=True) if w), np.zeros(x.shape)
+    )
+
+
+def _coupling(matrix: np.ndarray, row: int, column: int) -> tuple[tuple[int, int, complex], ...]:
+    return tuple((row + i, column + j, float(value)) for (i, j), value in np.ndenumerate(matrix) if value)
+
+
+def _scaled(fields: Sequence[int], weight: float, rate: complex | Coefficient) -> list[Term]:
+    """weight · rate on each of `fields`, unless that is nothing."""
+    factors: tuple[Factor, ...] = (rate,) if isinstance(rate, Coefficient) else ()
+    size = weight if isinstance(rate, Coefficient) else weight * rate
+    return [Term(tuple((k, k, size) for k in fields), factors)] if fields and size else []

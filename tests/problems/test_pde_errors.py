@@ -1,0 +1,148 @@
+"""Bad input to `PDE` gets an error that points at its place, and doubtful input a warning."""
+
+import re
+
+import numpy as np
+import pytest
+
+import plimex
+from plimex._errors import InputError
+
+HEAT = "dt(u) = dx(dx(u))"
+WAVE = ["dt(u) + dx(v) = 0", "dt(v) + dx(u) = 0"]
+PAIR = {"initial": {"u": 1, "v": 0}}
+
+
+def pde(equations=HEAT, **changes):
+    return plimex.PDE(equations, **{"n": 16, "t_end": 1, "initial": {"u": "sin(2*pi*x)"}, **changes})
+
+
+@pytest.mark.parametrize(
+    ("equations", "changes", "message"),
+    [
+        ("dt(u) + u*dx(u) = 0", {}, "column 9, 'u*dx(u)': is nonlinear"),
+        ("  dt(u) = π*x^2 − 3*sin(u)", {}, "column 21, 'sin(u)': is nonlinear"),
+        ("dt(u) = u^2", {}, "'u^2': is nonlinear"),
+        (["dt(u) = v", "dt(v) = 1/u"], PAIR, "equation 2 'dt(v) = 1/u', column 9, '1/u': is nonlinear"),
+        (
+            "dt(u) = dif*u",
+            {"parameters": {"diff": 1}},
+            "column 9, 'dif': the name 'dif' is unknown (did you mean 'diff'?)",
+        ),
+        ("dt(u) = u_xx", {}, "write dx(dx(u))"),
+        ("dt(u) = dxx(u)", {}, "write dx(dx(u))"),
+        ("dt(u) = laplacian(u)", {}, "did you mean 'lap'"),
+        ("dt(u) = D(x)*u", {"parameters": {"D": "x"}}, "D is not called"),
+        ("dt(u) = y*u", {}, "give domain one pair for each axis"),
+        ("dt(u) = dy(u)", {"domain": [(0, 1)]}, "there is no axis y"),
+        ("dt(u) = dx(u, 2)", {}, "takes one argument"),
+        ("dt(dt(u)) = lap(u)", {}, "second time derivative; add a field for the first, as in ['dt(u) = w', 'dt(w) ="),
+        ("dt(t*u) = u", {}, "product rule"),
+        ("explicit(dt(u)) = u", {}, "cannot be explicit"),
+        ("u_t = u_xx", {}, "no time derivative"),
+        ("dt(u) + dt(v) = 0", {}, "1 equation(s) for the 2 field(s) u, v"),
+        ("dt(u) - lap(u)", {}, "is not one equation"),
+        ("dt(u) = 2u", {}, "write each product with *"),
+        ("dt(u) = lap(lap(dx(u)))", {}, "limit of order 4"),
+        ("dt(u) = -lap(lap(u))", {"bc": "u = 0"}, "above second order across a wall"),
+        (["dt(u) = dx(v)", "0*dt(v) = dx(u)"], PAIR, "index 1"),
+        ("dt(u) = u - lap(u)", {}, "column 13, 'lap(u)': makes the problem ill-posed, like backward diffusion"),
+        ("dt(u) = dx((0.9 - x)*dx(u))", {}, "ill-posed at x = 0.999"),
+        ("dt(u) = cos(2*t)*lap(u)", {}, "ill-posed at t = 1"),
+        ("dt(u) = lap(u) + 3*dx(dy(u))", {}, "ill-posed"),
+        (["dt(u) = v", "dt(v) = -lap(u)"], PAIR, "'lap(u)': makes the problem ill-posed"),
+        (["dt(u) = dx(v)", "1e-12*dt(v) = -v - dx(u)"], PAIR, "ill-posed"),
+        (HEAT, {"bc": {"x-": "u = 0"}}, "missing at the wall 'x+', which has 0 and needs 1"),
+        ("dt(u) = lap(u)", {"bc": {"x": "u = 0"}, "n": (4, 4)}, "missing at the wall 'y-'"),
+        (HEAT, {"bc": {"x": ["u = 0", "dx(u) = 0"]}}, "'x-' has a surplus boundary condition"),
+        ("dt(u) + dx(u) = 0", {"bc": "u = 0"}, "'x+' has a surplus boundary condition"),
+        ("dt(u) + dx(u) = 0", {"bc": {"x+": "u = 0"}}, "missing at the wall 'x-'"),
+        (WAVE, {"bc": ["u = 0", "v = 0"], **PAIR}, "surplus"),
+        (WAVE, {"bc": "u + v = 0", **PAIR}, "wall 'x+' repeat each other, or fix what leaves"),
+        (["dt(u) = lap(u)", "dt(v) = lap(v)"], {"bc": ["u = 0", "dx(u) = 0"], **PAIR}, "such as bc={'x-': 'v = 0'"),
+        (HEAT, {"bc": "u^4 = dx(u)"}, "bc['x-'] 'u^4 = dx(u)', column 1, 'u^4': is nonlinear"),
+        (HEAT, {"bc": "dt(u) = 0"}, "cannot stand in a boundary condition"),
+        (HEAT, {"bc": "x = 0"}, "holds no field"),
+        (HEAT, {"bc": "dirichlet"}, "equations such as"),
+        (HEAT, {"bc": {"x": 0}}, "is not text"),
+        (HEAT, {"bc": {"left": "u = 0"}}, "use one of 'x', 'x-', 'x+'"),
+        (HEAT, {"bc": {"x-": "periodic", "x+": "u = 0"}}, "only one wall"),
+        (HEAT, {"initial": {"U": 0}}, "did you mean 'u'"),
+        (WAVE, {}, "initial has no value for v"),
+        (HEAT, {"initial": {"u": [1, 2]}}, "shape (16,)"),
+        (HEAT, {"initial": {"u": "u"}}, "unknown field"),
+        (HEAT, {"n": 2}, "at least 3"),
+        (HEAT, {"n": (4, 4), "domain": [(0, 1)] * 3}, "n has 2 entries and domain 3"),
+        (HEAT, {"domain": 5}, "not a pair"),
+        (HEAT, {"parameters": {"x": 1}}, "cannot name a parameter"),
+        ("dt(u) = a*u", {"parameters": {"a": "b", "b": "2*a"}}, "defined by itself"),
+        ("dt(u) = a*u", {"parameters": {"a": np.cos}}, "do not tell time from space"),
+        ("dt(u) = a*u", {"parameters": {"a": lambda x: np.log(x - 0.5)}}, "parameter a holds NaN"),
+        ("dt(u) = u/0", {}, "NaN or infinity"),
+        ("dt(u) = a0*u", {"parameters": {f"a{k}": f"a{k + 1}*a{k + 1}" for k in range(40)} | {"a40": "x"}}, "expands"),
+        ("dt(u) = " + "dx(" * 40 + "x" + ")" * 40, {}, "expands"),
+        ("dt(u) = " + "u + " * 300 + "u", {}, "limit of 1000 characters"),
+        ("dt(u) = " + "-" * 300 + "u", {}, "limit of 100 levels"),
+        ("dt(u) = __import__('os')", {}, "holds the sign"),
+        ("dt(u) = x.real*u", {}, "not plain arithmetic"),
+    ],
+)
+def test_bad_input_is_refused_at_its_place(equations, changes, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        pde(equations, **changes)
+
+
+@pytest.mark.parametrize(
+    ("equation", "changes", "cause"),
+    [
+        (
+            "dt(u) + dx(u) = lap(u)/1000",
+            {"bc": "u = x", "initial": "x"},
+            r"Péclet number is 58\.8.* wall 'x\+'; use n ≥ 500",
+        ),
+        ("dt(u) + dx(u) = 0", {"initial": "x < 0.5", "n": 64}, "nothing diffuses, and the data are steep"),
+        ("dt(u) + dx(u) = 0", {"initial": 0, "bc": {"x-": "u = 1"}}, "the data are steep"),
+        ("dt(u) = dx(3*sin(2*pi*x)*u) + lap(u)/1000", {"initial": 1}, "converges on a point"),
+    ],
+)
+def test_advection_that_the_grid_misses_warns(equation, changes, cause):
+    with pytest.warns(plimex.PlimexWarning, match="does not resolve this advection.*" + cause):
+        problem = pde(equation, **changes)
+    problem._coarse(4)  # which does not warn again
+
+
+def test_resolved_advection_does_not_warn():
+    sol = plimex.solve_classical(pde("dt(u) + dx(u) = lap(u)/1e6", n=32), 32, "ars443")
+    assert np.abs(sol.y[-1] - sol.y[0]).max() < 0.05
+    pde("dt(u) + dx(u) = lap(u)/1000", n=500, bc="u = x", initial="x")
+
+
+def test_walls_that_rule_out_staggering_are_still_obeyed():
+    equations = [*WAVE, "dt(p) + dx(q) = u/1e9", "dt(q) + dx(p) = 0"]
+    start = {"u": "sin(pi*x)", "v": 0, "p": 0, "q": "sin(pi*x)"}
+    with pytest.warns(plimex.PlimexWarning, match="rule out a staggered grid"):
+        problem = pde(equations, initial=start, bc=["u = 0", "q = 0"], n=64)
+    sol = plimex.solve_classical(problem, 20, "ars443")
+    for name in "uq":
+        np.testing.assert_allclose(sol[name][-1], -np.sin(np.pi * sol.grid(name)), atol=5e-3)
+
+
+@pytest.mark.parametrize("scheme", ["imex-euler", "ars222", "sbdf2"])
+@pytest.mark.parametrize("term", ["explicit(lap(u)/10)", "explicit(-5*dx(u)) + lap(u)/6"])
+def test_an_unstable_explicit_term_is_refused_with_steps_that_work(term, scheme):
+    noise = np.random.default_rng(0).standard_normal(16)
+    problem = pde(f"dt(u) = {term}", initial=noise)
+    with pytest.raises(InputError, match=r"column 9, 'explicit.*': this explicit term is unstable") as caught:
+        plimex.solve_classical(problem, 10, scheme)
+    steps = int(re.search(r"use (\d+) equal steps", str(caught.value))[1])
+    assert np.linalg.norm(plimex.solve_classical(problem, steps, scheme).y[-1]) < 2 * np.linalg.norm(noise)
+    problem._waves = None
+    assert np.linalg.norm(plimex.solve_classical(problem, steps // 2, scheme).y[-1]) > 2 * np.linalg.norm(noise)
+
+
+def test_stability_depends_on_the_scheme_and_growth_may_be_real():
+    advection = pde("dt(u) = -explicit(dx(u))", n=32)
+    assert np.abs(plimex.solve_classical(advection, 32, "ars443").y).max() < 1.01
+    with pytest.raises(InputError, match="unstable"):
+        plimex.solve_classical(advection, 32)
+    assert plimex.solve_classical(pde("dt(u) = explicit(3*u)", initial=1), 3).y[-1] == pytest.approx(8)
