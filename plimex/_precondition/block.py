@@ -18,9 +18,12 @@ from .._schemes.system import LARGEST_BLOCK, System, rescale, rows_of, with_valu
 from .candidate import Candidate
 from .diagonal import balancings, own_scaling
 
+# A change of unknowns with the condition number κ' costs as much as a factor κ'^this in depth. It adds log κ' to
+# T_evol and to the p grid's modes, and at worst a factor κ' to the repetitions, but for smooth data almost none.
+SPREAD_POWER = 1 / 6
+
 _MOST_ENTRIES = 4e7  # of all inverses together, which then take seconds and about 2 GB
 _WORTH_BALANCING = 0.5  # factors that all lie above this change κ by less than the estimates resolve
-_RANGE_POWER = 1 / 6  # `Trial.cost` goes as range^(1/2) and, with κ near ‖H‖², as ‖H‖³
 _SINGULAR = 1e15  # the condition number of an equilibrated block from which its inverse has no right digit
 
 
@@ -38,8 +41,8 @@ def similar(problem: Problem, candidate: Candidate) -> Iterator[Candidate]:
     yield (candidate := candidate.scaled("", 1 / own, own))
     H, slots = candidate.system.H, len(system.level)
     balanced = [np.tile(d, slots) for d in balancings(H, len(system.y0)) if d.min() < _WORTH_BALANCING]
-    if balanced:  # the norm of H shows what balancing gains, and read-out pays for the range of d
-        d = min(balanced, key=lambda d: spectra.norm_bound(rescale(H, 1 / d, d)) / d.min() ** _RANGE_POWER)
+    if balanced:  # κ goes about as ‖H‖²
+        d = min(balanced, key=lambda d: spectra.norm_bound(rescale(H, 1 / d, d)) / d.min() ** (SPREAD_POWER / 2))
         yield candidate.scaled("balanced", 1 / d, d)
 
 

@@ -18,32 +18,25 @@ from .candidate import Candidate
 # A query costs more gates after any of these, so each must be this much cheaper in queries.
 HANDICAP = {"spectral": 1.5, "block": 1.5, "dense": 4.0}
 _SOUND = 2.0  # κ for each slot, up to which little is left to gain: a conserved quantity alone gives 4/π
-_POOR, _POOR_PER_STEP = 500.0, 10.0  # κ beyond which the last resorts are tried
-_GROWTHS = (2.0, 4.0, 8.0, 16.0, 32.0)  # logarithms of the weight across all levels, for a solution that grows
+_POOR, _POOR_PER_SLOT = 500.0, 3.0  # κ beyond which the last resorts are tried
+_GROWTHS = (2.0, 4.0, 8.0, 12.0, 18.0, 26.0)  # logarithms of the weight across all levels, for a solution that grows
+_GROWTH_TOLL = 1 / 3  # weights shorten any chain, at the last level's expense; with this they pay only for growth
 _WORTH_RESCALING = 0.8  # a larger factor for the first level's rows changes the cost by a few percent
 
 
 @dataclass(eq=False)
 class Trial:
     candidate: Candidate
+    growth: float = 0.0  # the logarithm of the weight across its levels
 
     @cached_property
     def damped(self) -> Damped:
         return Damped(self.candidate.system)
 
-    @cached_property
-    def _data(self) -> float:
-        return (spectra.norm(self.candidate.system.F) or 1.0) * float(self.damped.outward.max())
-
-    def cost(self, power: float = 0.5) -> float:
-        """About depth × repetitions^`power`. It can only rise as the estimate of σ_min is refined.
-
-        The repetitions go by a bound, which overstates them after a change of unknowns; hence the default.
-        """
-        damped = self.damped
-        if not damped.sigma:
-            return math.inf
-        return HANDICAP.get(self.candidate.kind, 1.0) * damped.condition * (self._data / damped.sigma) ** power
+    def cost(self) -> float:
+        """About the depth, with a toll on the change of unknowns. It can only rise as σ_min is refined."""
+        toll = self.damped.spread**block.SPREAD_POWER * math.exp(_GROWTH_TOLL * self.growth)
+        return HANDICAP.get(self.candidate.kind, 1.0) * self.damped.condition * toll
 
 
 def leader(trials: Iterable[Trial], condition: float = math.inf) -> Trial:
@@ -55,10 +48,11 @@ def leader(trials: Iterable[Trial], condition: float = math.inf) -> Trial:
 
 
 def cheapest(stepping: Stepping, precondition: str, power: float) -> tuple[Trial | None, list[Trial]]:
-    """The best trial for a cost of depth × repetitions^`power`, if `precondition` applies, and all that were made."""
+    """The best trial, if `precondition` applies, and all that were made. A run costs depth × repetitions^`power`."""
     trials: list[Trial] = []
     for kind in _kinds(stepping, precondition):
-        _add(trials, candidates(stepping, kind))
+        if not (stepping.adaptive and trials and len(trials[0].candidate.system.level) < len(stepping.written.level)):
+            _add(trials, candidates(stepping, kind))  # none can match a system that has lost its stages
     if not trials:
         return None, trials
     if precondition == "none":
@@ -66,8 +60,8 @@ def cheapest(stepping: Stepping, precondition: str, power: float) -> tuple[Trial
     if not _is_sound(trials):
         kinds = dict.fromkeys(trial.candidate.kind for trial in trials)
         leaders = [leader([trial for trial in trials if trial.candidate.kind == kind], 0.0) for kind in kinds]
-        trials += [Trial(_weighted(trial.candidate, growth)) for trial in leaders for growth in _GROWTHS]
-    poor = _POOR + _POOR_PER_STEP * stepping.written.steps
+        trials += [Trial(_weighted(trial.candidate, growth), growth) for trial in leaders for growth in _GROWTHS]
+    poor = _POOR + _POOR_PER_SLOT * _fewest_slots(trials)
     for kind in _last_resorts(stepping) if precondition == "auto" else ():
         if not _within(leader(trials, poor), poor):
             _add(trials, candidates(stepping, kind))
@@ -109,7 +103,7 @@ def _last_resorts(stepping: Stepping) -> list[str]:
 
 
 def _add(trials: list[Trial], offered: Iterable[Candidate]) -> None:
-    """Add the first candidate, and more until the cheapest of all is sound."""
+    """Add the first candidate, and more until one trial is sound."""
     for candidate in offered:
         trials.append(Trial(candidate))
         if _is_sound(trials):
@@ -117,8 +111,12 @@ def _add(trials: list[Trial], offered: Iterable[Candidate]) -> None:
 
 
 def _is_sound(trials: list[Trial]) -> bool:
-    limit = _SOUND * (min(len(trial.candidate.system.level) for trial in trials) + 1)
-    return _within(leader(trials, limit), limit)
+    limit = _SOUND * (_fewest_slots(trials) + 1)
+    return any(_within(leader([trial], limit), limit) for trial in trials)
+
+
+def _fewest_slots(trials: list[Trial]) -> int:
+    return min(len(trial.candidate.system.level) for trial in trials)
 
 
 def _within(trial: Trial, condition: float) -> bool:
@@ -146,4 +144,5 @@ def _lighter_start(trial: Trial, power: float) -> Trial:
         return trial
     rows = np.where(system.row_level == 0, factor, 1.0)
     lighter = leader([Trial(trial.candidate.scaled(f"first level × {factor:.2g}", rows, np.ones(len(rows))))])
-    return min(trial, lighter, key=lambda one: one.cost(power))
+    rise = lighter.damped.condition / damped.condition
+    return lighter if rise ** (1 + power) * (1 - share + share * factor**2) ** (power / 2) < 1 else trial

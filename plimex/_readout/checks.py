@@ -37,8 +37,8 @@ def checked_error(lift: Lift, answer: Answer, reference: Reference, tol: float, 
     noise = 0.0 if stderr is None else (largest(stderr) + _SIGMAS * float(stderr.max())) / size
     if rounding > tol:
         warn(
-            f"tol={tol:g} may have been missed: a step's matrix is ill-conditioned for double precision, so that rounding "
-            f"alone moves the solution by about {rounding:.1e}; loosen tol."
+            f"tol={tol:g} may have been missed: a step's matrix is ill-conditioned for double precision, so that "
+            f"rounding alone moves the solution by about {rounding:.1e}; loosen tol."
         )
     elif not error + spent <= tol + noise:
         beyond = "" if stderr is None else ", beyond what the shots explain"
