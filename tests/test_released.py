@@ -48,3 +48,26 @@ def test_the_profile_runs():
 def test_counts_reassemble_with_a_plan_of_the_same_arguments():
     sol = plimex.schrodingerize(scalar(), steps=2, tol=0.03).reassemble(FOLDER / "counts.json")
     assert np.allclose(sol.y[-1], final("ode-shots.npz"), rtol=0, atol=1e-9)
+
+
+def exchange():
+    return plimex.LinearODE([1.0, -0.5], 1.0, stiff=[[-1, 1], [1, -1]], source=[0.5, 0], eps=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "problem", "settings", "final"),
+    [
+        ("by-mode", exchange(), {"steps": 2, "tol": 0.2, "options": plimex.Options(by_mode=True)}, 0.4948474524156888),
+        (
+            "amplified",
+            exchange(),
+            {"steps": 3, "scheme": "ars222", "options": plimex.Options(amplify=True)},
+            0.5023712139959953,
+        ),
+        ("heat", plimex.Heat(3, a=100, u0=[1, 2, 1], t_end=0.01), {}, 0.1107865154538437),
+        ("direct", plimex.Heat(3, a=1, u0=[1, 2, 1], t_end=0.05), {"method": "direct"}, 0.7357723073919397),
+    ],
+)
+def test_counts_of_every_kind_reassemble_although_the_default_plan_has_changed(name, problem, settings, final):
+    sol = plimex.schrodingerize(problem, **{"tol": 0.05, **settings}).reassemble(FOLDER / f"counts-{name}.json")
+    assert sol.y[-1, 0] == pytest.approx(final, abs=1e-9)
