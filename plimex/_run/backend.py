@@ -168,5 +168,5 @@ def require_work(work: float, qubits: int, max_work: float) -> None:
         raise PlimexError(
             f"Simulating {qubits} or more qubits ({2.0 ** (qubits - 26):.3g} GiB of memory as one state) takes about "
             f"{work:.1e} operations, above max_work={max_work:.0e}; use fewer steps or a coarser grid, "
-            "precondition='dense' if the system is ill-conditioned, or raise plimex.Options(max_work=...)."
+            "leave the flow and precondition to plimex, or raise plimex.Options(max_work=...)."
         )

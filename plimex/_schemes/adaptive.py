@@ -42,17 +42,23 @@ def choose(problem: Problem, schemes: Sequence[Scheme | Multistep], accuracy: fl
                 break  # the schemes come by falling order
     except Unresolved as stuck:
         cause = f"the solution changes too fast to be followed beyond t={stuck.args[0]:.6g}"
-        raise InputError(
-            f"steps='auto' found no steps, as {cause}; shorten t_end, loosen tol, or pass a number of steps."
-        ) from None
+    else:
+        cause = f"over {MOST_STEPS:,} steps of {schemes[0].name} would be needed for an error of {accuracy:.2g}"
     if best is None:
-        other = "" if len(schemes) > 1 or problem._euler_only else "leave the scheme to plimex, "
-        raise InputError(
-            f"steps='auto' would need more than {MOST_STEPS:,} steps of {schemes[0].name} to come within "
-            f"{accuracy:.2g} of the equation; {other}make fast explicit terms implicit (`stiff`, not `nonstiff`), "
-            "shorten t_end, loosen tol, or pass a number of steps."
-        )
+        raise InputError(f"steps='auto' found no steps, as {cause}{_advice(problem, schemes)}.")
     return best
+
+
+def _advice(problem: Problem, schemes: Sequence[Scheme | Multistep]) -> str:
+    cause, remedies = "", ["shorten t_end", "loosen tol", "or pass a number of steps"]
+    if len(schemes) == 1 and not problem._euler_only:
+        remedies.insert(0, "leave the scheme to plimex")
+    if problem._explicit(problem.t_end).values.any() and not problem._euler_only:
+        remedies.insert(0, "make fast explicit terms implicit")
+    if getattr(problem, "_constrained", False):
+        cause = ". The mass is singular, and constraints of an index above 1 turn a jump in the data into an impulse"
+        remedies.insert(0, "let the sources rise smoothly from values that agree with y0")
+    return f"{cause}; {', '.join(remedies)}"
 
 
 def _cost(problem: Problem, steps: int, scheme: Scheme | Multistep) -> int:
