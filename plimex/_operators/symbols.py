@@ -22,9 +22,13 @@ class Symbols:
 
     @cached_property
     def exact(self) -> bool:
-        """Whether nothing is frozen or left out. It is decided on short lines, which have the same walls."""
-        if any(coefficient.axes for term in self.operator.terms for coefficient in term.coefficients):
-            return False
+        """Whether nothing is frozen or left out."""
+        varying = any(coefficient.axes for term in self.operator.terms for coefficient in term.coefficients)
+        return not varying and self._whole
+
+    @cached_property
+    def _whole(self) -> bool:
+        """Whether nothing is left out. It is decided on short lines, which have the same walls."""
         chains = {
             (term.stencils(axis), *pair)
             for term in self.operator.terms
@@ -37,7 +41,28 @@ class Symbols:
         rows, columns, symbols = self._entries
         means = (math.prod(c.mean(t, tau) for c in term.coefficients) for term in self.operator.terms)
         values = np.concatenate([np.zeros(0), *(mean * symbol for mean, symbol in zip(means, symbols, strict=True))])
-        return Affine(rows, columns, values, np.zeros(self.operator.starts[-1]))
+        source = np.zeros(self.operator.starts[-1])
+        if self._whole or not len(self._uniform[0]):
+            return Affine(rows, columns, values, source)
+        places, uniform = self._uniform
+        # Nothing but a Robin wall may act on a uniform field, so its mode takes the operator's true entries.
+        kept = ~(np.isin(rows, places) & np.isin(columns, places))
+        block = self.operator.apply(uniform, t, tau) @ uniform.T
+        rows, columns = (
+            np.append(rows[kept], np.tile(places, len(places))),
+            np.append(columns[kept], places.repeat(len(places))),
+        )
+        return Affine(rows, columns, np.append(values[kept], block), source)
+
+    @cached_property
+    def _uniform(self) -> tuple[np.ndarray, np.ndarray]:
+        """The modes that are constant in space: their places, and each as a vector of unknowns."""
+        starts = self.operator.starts
+        fields = [k for k, field in enumerate(self.basis.transforms) if not any(t.first_mode for t in field)]
+        vectors = np.zeros((len(fields), starts[-1]))
+        for vector, k in zip(vectors, fields, strict=True):
+            vector[starts[k] : starts[k + 1]] = (starts[k + 1] - starts[k]) ** -0.5
+        return np.array([starts[k] for k in fields], int), vectors
 
     @cached_property
     def _entries(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:

@@ -239,3 +239,14 @@ def test_the_qnode_agrees_with_the_scheme():
     equations = ["dt(u) + dx(v) = explicit(-u)", "1e-2*dt(v) + (1 + x)*dx(u) = -v"]
     pde = plimex.PDE(equations, n=3, t_end=0.1, initial={"u": "x - 0.4", "v": 0}, bc={"x-": "u = t", "x+": "v = u"})
     assert error(plimex.solve(pde, 2), plimex.solve_classical(pde, 2)) < 1e-3
+
+
+def test_a_robin_wall_does_not_bring_eps_or_the_grid_into_the_condition_number():
+    def condition(n, eps):
+        bc = {"x-": "dx(u) = u - 1", "x+": "dx(u) = -2*u"}
+        pde = plimex.PDE("eps*dt(u) = lap(u)", n=n, t_end=0.1, initial="x", bc=bc, parameters={"eps": eps})
+        return plimex.schrodingerize(
+            pde, 4, precondition="spectral", options=plimex.Options(flow="damped")
+        )._lift.decay.condition
+
+    assert condition(127, 1e-8) < 2 * condition(15, 1)
