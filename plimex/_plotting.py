@@ -138,7 +138,8 @@ def _sheet(axes: Any, kind: str, grids: Any, labels: tuple[str, str, str], value
     axes.set(xlabel=labels[0], ylabel=labels[1])
     if kind == "surface":
         axes.plot_surface(x, y, values, cmap=_COLOURS, edgecolor="0.3", linewidth=0.2, alpha=0.85)
-        axes.set_zlabel(labels[2])
+        axes.set_zlabel(labels[2], labelpad=12)
+        axes.tick_params(axis="z", pad=5)
         axes.set_box_aspect(None, zoom=0.85)
         axes.computed_zorder = False
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):

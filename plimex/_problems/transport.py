@@ -85,6 +85,8 @@ class Transport(Gridded):
             [self._cell_means(_material(name, value), line) for line in self._lines]
             for name, value in (("scattering", scattering), ("absorption", absorption))
         ]
+        start = _of_direction("f0", f0, "x")
+        self._unit = 1.0 if start.uses[1] else self._largest_anisotropy()
         heating = self._cell_means(Given("source", number_or_function("source", source, "x")), nodes)
         sources = _scaled([0], 1.0, heating if isinstance(heating, Coefficient) else Given("", heating).on((nodes,)))
         sources = sources * (heating != 0) + ([] if periodic else self._inflow(inflow))
@@ -92,7 +94,7 @@ class Transport(Gridded):
             mass=Operator(self._grids, tuple(term for part in self._parts for term in _scaled(part, 1.0, 1.0))),
             implicit=Operator(self._grids, (*self._streaming(), *self._collisions()), tuple(sources)),
             explicit=Operator(self._grids),
-            initial=self._initial(f0),
+            initial=self._initial(start),
         )
         ends = [("periodic", "periodic")] * 2 if periodic else [("zero", "zero"), ("even", "even")]
         even, odd = ((Transform(pair, line.count),) for pair, line in zip(ends, self._lines, strict=True))  # type: ignore[arg-type]
@@ -108,14 +110,27 @@ class Transport(Gridded):
         ends = self._ends if self._periodic else None
         return replace(given.on((line,)), function=_CellMean(given, line.spacing, ends))
 
+    def _largest_anisotropy(self) -> float:
+        """About the most that the other moments can be against the density: a mean free path over a cell.
+
+        After an isotropic start it is their unit. In a unit of 1, the planner's lower bound on a solution that
+        the walls drive would fall with eps, and the cost rise as its logarithm.
+        """
+        scattering = self._rates[0][1]
+        thinnest = scattering.samples().min() if isinstance(scattering, Coefficient) else scattering.real
+        return self.eps / max(float(thinnest) * self._lines[1].spacing, self.eps)
+
     def _streaming(self) -> list[Term]:
         """−v ∂_x / eps. On a wall r = inflow ∓ o, which ties each odd moment to the others there."""
         (nodes, faces), ordinates = self._lines, self._ordinates
         half, slope, back = ordinates.count, 1 / nodes.spacing, int(not self._periodic)
         gradient = Stencil(0, faces.count, nodes.count, ((-back, -slope), (1 - back, slope)), self._periodic)
         divergence = Stencil(0, nodes.count, faces.count, ((back - 1, -slope), (back, slope)), self._periodic)
-        speeds = -ordinates.speeds / self.eps
-        terms = [Term(_coupling(speeds, half, 0), (gradient,)), Term(_coupling(speeds.T, 0, half), (divergence,))]
+        speeds, units = -ordinates.speeds / self.eps, np.where(np.arange(half), 1.0, self._unit)
+        terms = [
+            Term(_coupling(speeds / units, half, 0), (gradient,)),
+            Term(_coupling((speeds * units).T, 0, half), (divergence,)),
+        ]
         if self._periodic:
             return terms
         edges = tuple(e for k, w in enumerate(_AT_WALL) for e in ((0, k, w * slope), (-1, -1 - k, w * slope)))
@@ -135,15 +150,15 @@ class Transport(Gridded):
             rate = scattering.function(0.0, place)[0] if isinstance(scattering, Coefficient) else scattering
             shift = ordinates.layer_shift(float(np.real(rate)) * faces.spacing / self.eps)
             moments = (ordinates.odd * ordinates.v * ordinates.roots) @ (np.eye(ordinates.count) + shift)
-            put = Stencil(0, faces.count, 1, edges=((-side, 0, sign / faces.spacing / self.eps),))
+            put = Stencil(0, faces.count, 1, edges=((-side, 0, sign / faces.spacing / self.eps / self._unit),))
             wall = (Line(1, origin=self._ends[side]),)
             for k, weights in enumerate(moments if callable(value) or function(0.0, 0.0) else ()):
                 moment = partial(_inflow_moment, function, sign * ordinates.v, weights)
                 terms.append(Term(((ordinates.count + k, 0, 1.0),), (put, Coefficient(moment, wall, function.uses[0]))))
         return terms
 
-    def _initial(self, f0: Data) -> tuple[Coefficient, ...]:
-        ordinates, function = self._ordinates, _of_direction("f0", f0, "x")
+    def _initial(self, function: "_OfDirection") -> tuple[Coefficient, ...]:
+        ordinates = self._ordinates
         if not function.uses[1]:  # isotropic: all is in the density
             weights = [np.eye(1, 2 * ordinates.count)[0]] + [np.zeros(2 * ordinates.count)] * (self.directions - 1)
         else:
@@ -160,7 +175,8 @@ class Transport(Gridded):
     def _scaling(self, t: float, tau: float) -> tuple[np.ndarray, np.ndarray]:
         """The step's matrix becomes the identity plus a skew part, apart from the walls."""
         factors = 1 / np.sqrt(1 + tau * self._damping)
-        return factors, factors
+        units = np.where(np.arange(self._size) < self.n, 1.0, self._unit)
+        return factors * units, factors / units
 
     @cached_property
     def _damping(self) -> np.ndarray:

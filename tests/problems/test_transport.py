@@ -111,3 +111,9 @@ def test_the_qnode_agrees_with_the_scheme():
 def test_bad_input_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         plimex.solve_classical(plimex.Transport(4, **{"eps": 1, "t_end": 1, **changes}), 1)
+
+
+def test_the_queries_do_not_grow_as_eps_falls():
+    slabs = (plimex.Transport(7, eps=eps, t_end=0.1, directions=4, inflow=(1, 0)) for eps in (1e-3, 1e-8))
+    thin, thick = (plimex.schrodingerize(slab, 4).resources("qsp").queries for slab in slabs)
+    assert thick < 1.2 * thin
