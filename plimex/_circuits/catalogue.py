@@ -3,6 +3,7 @@
 from functools import cached_property, partial
 
 from .._lift.lift import Lift
+from .._lift.request import Request
 from .._options import Trotter, evolution_of
 from .evolution import Evolution, design
 from .parts import Part
@@ -11,8 +12,8 @@ from .whole import Automatic, stages
 
 
 class Catalogue:
-    def __init__(self, lift: Lift) -> None:
-        self.lift = lift
+    def __init__(self, lift: Lift, request: Request | None = None) -> None:
+        self.lift, self.request = lift, request
         self._designs: dict[str | Trotter, Evolution] = {}
         self._evolutions: dict[str | Trotter | None, Part] = {}
         self._circuits: dict[Part, Part] = {}
@@ -27,7 +28,7 @@ class Catalogue:
 
     def design(self, choice: str | Trotter) -> Evolution:
         if choice not in self._designs:
-            self._designs[choice] = design(self.lift, choice)
+            self._designs[choice] = design(self.lift, choice, self.request)
         return self._designs[choice]
 
     def evolve(self, evolution: str | Trotter | None) -> Part:

@@ -1,16 +1,20 @@
 """One way to apply exp(−i·H_schr·T_evol), worked out once and then used for any set of modes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import scipy.sparse as sp
 
+from .._flows import spectra
 from .._lift.generator import Generator
 from .._lift.lift import Lift
+from .._lift.request import Request
 from .._options import Trotter
+from .encodings.choice import Encoded
 from .parts import Exact, Part
 from .pauli import PauliProduct
-from .pieces import Piece, gathered, pieces_of
+from .pieces import Piece, banded_pieces, gathered, pieces_of
 from .product import Schedule, Structured, sweeps
 from .qsp import Signal
 from .steps import StepRule, step_rule
@@ -33,6 +37,7 @@ class Evolution:
     schedule: Schedule = ()
     accuracy: float = 0.0
     loss: float = 0.0
+    encoded: Encoded | None = None
 
     @property
     def steps(self) -> int:
@@ -49,8 +54,11 @@ class Evolution:
     def part(self) -> Part:
         if self.name == "exact":
             return Exact(self.generator, self.time)
-        if self.name == "qsp":
-            return Signal(self.generator, self.pieces, self.time, self.accuracy, self.loss)
+        if self.encoded:
+            blocks, modes = self.encoded.blocks, (self.generator.weights, self.generator.offset)
+            if self.generator.system_qubits > (control := self.encoded.lift.system_qubits):
+                blocks = blocks.under_control(control)
+            return Signal(blocks, self.generator.qubits, modes, self.time, self.accuracy, self.loss)
         kind = Structured if self.name == "structured" else PauliProduct
         return kind(self.generator, self.pieces, self.order, self.schedule)
 
@@ -66,18 +74,20 @@ class Evolution:
         return replace(self, generator=wider, pieces=[piece.under_control() for piece in self.pieces])
 
 
-def design(lift: Lift, choice: str | Trotter) -> Evolution:
-    """The evolution that meets the lift's `tol`. With the steps given, no small term is dropped."""
+def design(lift: Lift, choice: str | Trotter, request: Request | None = None) -> Evolution:
+    """The evolution that meets the lift's `tol`. With the steps given, no small term is dropped.
+
+    With the `request`, "qsp" can use the problem's operators and the work qubits that the options allow.
+    """
     if choice == "exact":
         return Evolution("exact", lift.generator, lift.flow.time)
     if not isinstance(choice, Trotter):
-        loss = _QSP_LOSS * lift.tol
-        accuracy = max(_QSP_SHARE * lift.tol / lift.sensitivity, 1e-15)
-        return Evolution("qsp", lift.generator, lift.flow.time, _pieces(lift), accuracy=accuracy, loss=loss)
+        (accuracy, loss), encoded = qsp_errors(lift), Encoded.of(lift, entry_error(lift), request)
+        return Evolution("qsp", lift.generator, lift.flow.time, accuracy=accuracy, loss=loss, encoded=encoded)
     if choice.gates == "pauli":
         pieces = [piece for group in gathered(pieces_of(lift.generator)) for piece in group]
     else:
-        pieces = _pieces(lift) if choice.steps is None else pieces_of(lift.generator)
+        pieces = _pieces(lift, entry_error(lift) if choice.steps is None else 0.0)
     if choice.steps is None:
         order, schedule = _cheapest(step_rule(lift, pieces), choice.order)
     else:
@@ -91,9 +101,24 @@ def _cheapest(rule: StepRule, order: int | None) -> tuple[int, Schedule]:
     return min(schedules, key=lambda s: (len(sweeps(s[0])) + s[0] / 4) * sum(count for _, count in s[1]))
 
 
-def _pieces(lift: Lift) -> list[Piece]:
-    """The pieces, with room to drop terms. The source's coupling keeps all, as the large anchor multiplies it."""
-    pieces = pieces_of(lift.generator)
+def qsp_errors(lift: Lift) -> tuple[float, float]:
+    """The error allowed in the polynomial, and by how much it falls short of 1."""
+    return max(_QSP_SHARE * lift.tol / lift.sensitivity, 1e-15), _QSP_LOSS * lift.tol
+
+
+def entry_error(lift: Lift) -> float:
+    """The change in H that the answer can bear. Either the spread of the scales or the size of F bounds its gain."""
     memory = lift.decay.memory(lift.flow.time)
-    tolerance = _ENTRY_SHARE * lift.tol / memory / max(1.0, lift.decay.spread / 10)
-    return [piece if piece.x & lift.block else replace(piece, tolerance=tolerance) for piece in pieces]
+    gain = min(
+        lift.decay.spread, lift.decay.outward.max() * spectra.norm(lift.system.F) * memory / lift.floor or math.inf
+    )
+    return _ENTRY_SHARE * lift.tol / memory / max(1.0, gain / 10)
+
+
+def _pieces(lift: Lift, error: float) -> list[Piece]:
+    """The cheaper way to cut H_schr. The source's coupling has no `error`, as the large anchor multiplies it."""
+    ways = [way for way in (banded_pieces(lift.generator), pieces_of(lift.generator)) if way]
+    ways = [[piece if piece.x & lift.block else replace(piece, tolerance=error) for piece in way] for way in ways]
+    if len(ways) < 2 or 2 * len(ways[0]) < len(ways[1]):
+        return ways[0] if ways else []
+    return min(ways, key=lambda way: Structured(lift.generator, way, 2, ()).sweep_effort())

@@ -19,6 +19,7 @@ _DEGREE = 12  # of the polynomial on one stretch of a smooth function
 _TABULATED = 32  # points up to which a stretch is not worth a fit
 _CHECKED = 4096  # points at which a fit over the whole register is checked; a half gets half as many
 _MOST_STRETCHES = 4096  # a jump takes one for each bit, so more than this is no smooth function
+_MOST_EXPANDED = 2**15  # entries of a table; a longer one takes seconds, and its Walsh terms are few or none are
 _ROUNDING = 1e-14
 
 
@@ -63,7 +64,7 @@ def tabulated(
     parities = {_spread(z, qubits): float(spectrum[z]) for z in np.flatnonzero(spectrum).tolist()}
     candidates = [by_parities(kind, target, parities, control)]
     values, counts = np.unique(angles[where], return_counts=True)
-    for base in {0.0, float(values[counts.argmax()])} if len(parities) > 1 else ():
+    for base in {0.0, float(values[counts.argmax()])} if len(parities) > 1 and len(where) <= _MOST_EXPANDED else ():
         terms = expand(where, angles[where] - base, range(len(qubits)), free=True, tolerance=0.75 * error)
         if len(terms.values) <= len(parities):
             own = [(0, 0, base)] * bool(base) + list(terms.items())

@@ -1,4 +1,11 @@
-"""Angles for generalised quantum signal processing of exp(−iτ cos θ)."""
+"""Angles for quantum signal processing of exp(−iτ cos t), with one query for each unit of τ.
+
+A query that chooses between the walk and its inverse multiplies by z or 1/z, where z = e^(it). A
+sequence of such queries makes only polynomials in z², and cos(τ cos t) and z sin(τ cos t) are such. So
+it makes the 2 × 2 matrix of these on a second qubit, whose eigenvalue is the exponential. Berry,
+Motlagh, Pantaleoni and Wiebe (arXiv:2401.10321) put that matrix on the choosing qubit itself. One more
+qubit leaves room for a complement with no root in the disc, which keeps layer stripping stable.
+"""
 
 import math
 
@@ -9,7 +16,7 @@ from scipy.special import jv
 
 from .._errors import PlimexError
 
-MAX_DEGREE = 200_000  # finding the angles takes degree² operations
+MAX_DEGREE = 100_000  # finding the angles takes degree² operations
 
 
 def half_degree(tau: float, accuracy: float) -> int:
@@ -24,57 +31,71 @@ def half_degree(tau: float, accuracy: float) -> int:
     return math.ceil(tau + brentq(excess, 1e-3 * tau ** (1 / 3), 2 * tau + 3 - 3 * math.log(accuracy)))
 
 
-def angles(tau: float, accuracy: float, loss: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """θ, φ and γ such that, with z = e^(it) and R_k = diag(e^(iφ_k), 1) · RY(θ_k),
+def degree(tau: float, accuracy: float) -> int:
+    """The choosing queries that reach `accuracy`. It is even, and the sine has one less."""
+    return 2 * (half_degree(tau, accuracy / 2) // 2 + 1)
 
-        e^(iγ) ⟨0| R_2d · diag(z, 1) ⋯ diag(z, 1) · R_0 |0⟩ = (1 − loss) · z^d · exp(−iτ cos t)
 
-    to within `accuracy`. The result is checked against that formula before it is returned.
+def angles(tau: float, accuracy: float, loss: float) -> tuple[np.ndarray, float]:
+    """Four angles for each rotation and one to start with, for which `response` is within `accuracy` of
+
+        (1 − loss) · [[c, −s/z], [z s, c]],      c = cos(τ cos t),  s = sin(τ cos t).
+
+    The result is checked against that formula before it is returned.
     """
-    d = half_degree(tau, accuracy / 2)
-    if 2 * d > MAX_DEGREE:
+    n = degree(tau, accuracy)
+    if n > MAX_DEGREE:
         raise PlimexError(
-            f"evolution='qsp' would need a polynomial of degree {2 * d:,}, above the limit of {MAX_DEGREE:,}; "
+            f"evolution='qsp' would need a polynomial of degree {n:,}, above the limit of {MAX_DEGREE:,}; "
             "plan.resources('qsp') gives its cost without building it."
         )
-    k = np.abs(np.arange(-d, d + 1))
-    P = (1 - loss) * np.array([1, -1j, -1, 1j])[k % 4] * jv(k, tau)
-    theta, phi, gamma = _strip(P, _complement(P))
-    t = np.random.default_rng(0).uniform(0, 2 * np.pi, 64)
-    wanted = (1 - loss) * np.exp(1j * (d * t - tau * np.cos(t)))
-    error = np.abs(response(theta, phi, gamma, np.exp(1j * t)) - wanted).max()
-    if not error <= accuracy + 1e-14 * d:
+    orders = np.abs(np.arange(-n, n + 1, 2) - [[0], [1]])
+    P, Q = (1 - loss) * (orders <= n) * (-1.0) ** (orders // 2) * jv(orders, tau)
+    rest = _complement(P, Q)
+    turns, start = _strip(np.array([[P, -Q[::-1]], [Q, P], [rest, 0 * rest], [0 * rest, rest]]))
+    z = np.exp(1j * np.random.default_rng(0).uniform(0, 2 * np.pi, 64))
+    c, s = np.cos(tau * z.real), np.sin(tau * z.real)
+    miss = response(turns, start, z) - (1 - loss) * np.array([[c, -s / z], [z * s, c]])
+    if not (error := np.abs(miss).max()) <= accuracy + 1e-14 * n:
         raise PlimexError(
-            f"The QSP angles of degree {2 * d} are off by {error:.1e}, more than the {accuracy:.1e} that tol "
+            f"The QSP angles of degree {n} are off by {error:.1e}, more than the {accuracy:.1e} that tol "
             "allows; loosen tol, or use another evolution."
         )
-    return theta, phi, gamma
+    return turns, start
 
 
-def response(theta: np.ndarray, phi: np.ndarray, gamma: float, z: np.ndarray) -> np.ndarray:
-    """The polynomial that the angles make, at the points `z`."""
-    upper, lower = 1 / z, np.zeros_like(z)
-    for cos, sin, turn in zip(np.cos(theta / 2), np.sin(theta / 2), np.exp(1j * phi), strict=True):
-        upper = z * upper
-        upper, lower = turn * (cos * upper - sin * lower), sin * upper + cos * lower
-    return np.exp(1j * gamma) * upper
+def response(turns: np.ndarray, start: float, z: np.ndarray) -> np.ndarray:
+    """⟨0| R_n · diag(z, 1/z) ⋯ diag(z, 1/z) · R_0 |1⟩ · RY(start) over the choosing qubit, at the points `z`."""
+    state = np.zeros((4, 2, len(z)), complex)
+    state[2:] = _rotation(np.array([0, 0, start, 0]))[:2, :2, None] * z
+    for turn in turns:
+        state = np.tensordot(_rotation(turn), np.concatenate([state[:2] * z, state[2:] / z]), 1)
+    return state[:2]
 
 
-def _complement(P: np.ndarray) -> np.ndarray:
-    """The Q with |P|² + |Q|² = 1 on the unit circle and no root inside it, by Weiss's method."""
+def _rotation(turn: np.ndarray) -> np.ndarray:
+    """RY of the choosing qubit by turn[r], where the other holds r; then of the other by turn[2 + s]."""
+    (a, b, c, d), (A, B, C, D) = np.cos(turn / 2), np.sin(turn / 2)
+    first = np.array([[a, 0, -A, 0], [0, b, 0, -B], [A, 0, a, 0], [0, B, 0, b]])
+    return np.array([[c, -C, 0, 0], [C, c, 0, 0], [0, 0, d, -D], [0, 0, D, d]]) @ first
+
+
+def _complement(P: np.ndarray, Q: np.ndarray) -> np.ndarray:
+    """The R with |P|² + |Q|² + |R|² = 1 on the unit circle and no root inside it, by Weiss's method."""
     size = next_fast_len(16 * len(P))
-    cepstrum = ifft(np.log1p(-(np.abs(fft(P, size)) ** 2)))
+    cepstrum = ifft(np.log1p(-(np.abs(fft(P, size)) ** 2) - np.abs(fft(Q, size)) ** 2))
     cepstrum[0] /= 2
     cepstrum[size // 2 :] = 0
-    return ifft(np.exp(fft(cepstrum)))[: len(P)]
+    return ifft(np.exp(fft(cepstrum)))[: len(P)].real
 
 
-def _strip(P: np.ndarray, Q: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Undo the rotations from the last to the first; each lowers the degree by one."""
-    theta, phi = np.zeros(len(P)), np.zeros(len(P))
-    for k in range(len(P) - 1, 0, -1):
-        theta[k], phi[k] = 2 * math.atan2(abs(P[0]), abs(Q[0])), np.angle(-P[0] * Q[0].conjugate())
-        cos, sin, turn = math.cos(theta[k] / 2), math.sin(theta[k] / 2), np.exp(-1j * phi[k])
-        P, Q = cos * turn * P[1:] + sin * Q[1:], cos * Q[:-1] - sin * turn * P[:-1]
-    theta[0], phi[0] = 2 * math.atan2(abs(Q[0]), abs(P[0])), np.angle(P[0] * Q[0].conjugate())
-    return theta, phi, float(np.angle(Q[0]))
+def _strip(series: np.ndarray) -> tuple[np.ndarray, float]:
+    """Undo the rotations of a 4 × 2 isometry from the last to the first; each lowers its degree by one."""
+    turns = np.zeros((series.shape[-1], 4))
+    for k in reversed(range(len(turns))):
+        left, slopes, right = np.linalg.svd(np.linalg.solve(series[2:, :, 0].T, series[:2, :, 0].T).T)
+        slopes[1] *= np.sign(np.linalg.det(left) * np.linalg.det(right))  # so that both are rotations
+        turns[k] = 2 * np.array([*-np.arctan(slopes), math.atan2(*left[::-1, 0]), math.atan2(*right[0, ::-1])])
+        series = np.tensordot(_rotation(turns[k]).T, series, 1)
+        series = np.concatenate([series[:2, :, 1:], series[2:, :, :-1]]) if k else series
+    return turns, 2 * math.atan2(series[3, 0, 0], series[2, 0, 0])

@@ -9,8 +9,12 @@ import scipy.sparse as sp
 
 from .._lift.generator import Generator
 from .._schemes.system import rows_of
+from . import gates
+from .bands import Bands, Move, effort, registers_of
 from .expansion import Terms, expand, walsh
-from .gates import lowest_bit
+from .gates import Gate, lowest_bit
+
+_MOST_BANDS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +23,7 @@ class Piece:
 
     The lowest bit of `x` is the pivot, and is 0 in `index`. With x = 0 the piece is diagonal and its
     axis is "I". A `modal` piece belongs to H1, so μ multiplies it. Gates may err by `tolerance`.
+    With a `move`, the second state of each pair is moved as well.
     """
 
     x: int
@@ -28,6 +33,11 @@ class Piece:
     values: np.ndarray
     qubits: int
     tolerance: float = 0.0
+    move: Move = Move()  # noqa: RUF009
+
+    @cached_property
+    def partner(self) -> np.ndarray:
+        return self.move.apply(self.index ^ self.x)
 
     @property
     def pivot(self) -> int:
@@ -40,6 +50,31 @@ class Piece:
     @cached_property
     def terms(self) -> Terms:
         return self.expansion(self.values, self.tolerance)
+
+    @cached_property
+    def turns(self) -> list[Gate]:
+        """Rotations of the pivot by `values`, for a piece with an axis. Those about that axis scale with the time.
+
+        At a wall, where a shift would wrap round, half turns about Z can make the two halves of the
+        rotation cancel. The values then need not depend on the position.
+        """
+
+        def rotations(kind: str, terms: Terms) -> list[Gate]:
+            return [Gate(kind, value, self.pivot, mask, at) for mask, at, value in terms.items()]
+
+        plain = rotations(f"R{self.axis}", self.terms)
+        along = [qubit for register, amount in self.move.parts()[1:] if amount for qubit in register.qubits]
+        if not along:
+            return plain
+        mask, top = gates.mask_of(along), self.pivot - 1  # the flag below the pivot is 0 in u and in v
+        values, inside = np.zeros(2**top), np.zeros(2**top, bool)
+        values[self.index % 2**top], inside[self.index & mask] = self.values, True
+        every, above = np.arange(2**top), (2**self.qubits - 2**top ^ 1 << self.pivot, int(self.index[0]) >> top << top)
+        kept, walls = np.flatnonzero(inside[every & mask]), np.flatnonzero(~inside & (every & ~mask == 0))
+        terms = expand(kept, values[kept] / 2, range(top), free=True, tolerance=self.tolerance / 2)
+        half = gates.controlled(rotations(f"R{self.axis}", terms), *above)
+        reverse = rotations("RZ", expand(walls, np.full(len(walls), np.pi), along))
+        return min(plain, half + reverse + half + gates.inverse(reverse), key=effort)
 
     def expansion(self, values: np.ndarray, tolerance: float) -> Terms:
         """`values`, one for each pair, as a function of every qubit but the pivot."""
@@ -86,6 +121,29 @@ def pieces_of(generator: Generator) -> list[Piece]:
     """
     pieces, flag = cut(generator.H1, modal=True) + cut(generator.H2), generator.coupling_mask
     return sorted(pieces, key=lambda p: (not p.modal, (p.x == flag) == p.modal, p.pivot, p.x))
+
+
+def banded_pieces(generator: Generator) -> list[Piece] | None:
+    """For the damped flow, the same with one piece for each band of H, if those are few.
+
+    A band joins each u to one v, so it is 1-sparse, where the XORs of a shift of k qubits make k pieces.
+    """
+    if (padded := generator.damped) is None:
+        return None
+    block, A = padded.block, generator.A
+    bands = Bands.of(A[2 * block : 3 * block, :block], registers_of(padded.bits))
+    if len(np.unique(bands.moves)) > _MOST_BANDS:
+        return None
+    pieces = [piece for piece in pieces_of(generator) if piece.modal or piece.x & block]
+    for amounts in np.unique(bands.moves).tolist():
+        here = bands.moves == amounts
+        for axis, values in [("X", bands.values[here].imag), ("Y", -bands.values[here].real)]:
+            if values.any():
+                index, qubits = bands.columns[here][values != 0].astype(np.int64), generator.system_qubits
+                pieces.append(
+                    Piece(2 * block, axis, False, index, values[values != 0], qubits, 0.0, bands.move(amounts))
+                )
+    return pieces
 
 
 def gathered(pieces: Sequence[Piece]) -> list[list[Piece]]:

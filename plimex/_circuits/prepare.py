@@ -1,17 +1,20 @@
 """States prepared by rotations, one register at a time."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from .._flows import spectra
 from .._lift.lift import Lift
-from . import gates
+from . import gates, multiplexer
 from .expansion import expand
 from .gates import Gate, Run
 from .parts import Chain, Fourier, Part, Tally, register
 
-_LARGEST_COUNTED_WAVE = 12  # qubits; beyond, the wave's gates are counted as those of a general real state
+_LOADING_SHARE = 0.02  # of tol, for each of the wave and the data
+_LARGEST_COUNTED_WAVE = 16  # qubits; beyond, the wave's gates are counted as those of a general real state
 
 
 def loading(vector: np.ndarray, under: int = 0, at: int = 0) -> list[Gate]:
@@ -36,16 +39,45 @@ def loading(vector: np.ndarray, under: int = 0, at: int = 0) -> list[Gate]:
     return result
 
 
-class Amplitudes(Part):
-    """The `loading` of a unit vector into `count` qubits from bit `start` up."""
+def loading_within(vector: np.ndarray, error: float) -> list[Gate]:
+    """`loading` within the distance `error`. Angles are left out by the weight that they carry.
 
-    def __init__(self, label: str, start: int, count: int, vector: Callable[[], np.ndarray]) -> None:
+    A smooth vector then takes a few Walsh terms on each qubit, and a product one set for each factor.
+    """
+    qubits, result = len(vector).bit_length() - 1, list[Gate]()
+    if not qubits:
+        return loading(vector)
+    sizes = np.abs(vector) if np.iscomplexobj(vector) else vector
+    weights, share = np.abs(vector / spectra.norm(vector)) ** 2, error / math.sqrt(qubits + 1)
+
+    def turn(kind: str, target: int, angles: np.ndarray, weights: np.ndarray) -> list[Gate]:
+        order = np.argsort(weights)
+        angles[order[np.cumsum(weights[order]) <= (share / 8) ** 2]] = np.nan
+        return multiplexer.tabulated(kind, target, range(target + 1, qubits), angles, error=share, weights=weights)
+
+    phases = np.angle(vector) if np.iscomplexobj(vector) else None
+    for target in range(qubits):
+        pairs, halves = sizes.reshape(-1, 2), weights.reshape(-1, 2)
+        sizes, weights = np.hypot(*pairs.T), halves.sum(axis=1)
+        step = turn("RY", target, 2 * np.arctan2(pairs[:, 1], pairs[:, 0]), weights)
+        if phases is not None:
+            low, high = np.where(halves > 0, phases.reshape(-1, 2), phases.reshape(-1, 2)[:, ::-1]).T
+            step, phases = step + turn("RZ", target, high - low, weights), (low + high) / 2
+        result = step + result
+    return result + (gates.phase(float(phases[0])) if phases is not None and phases[0] else [])
+
+
+class Amplitudes(Part):
+    """A unit vector in `count` qubits from bit `start` up. As gates it may be off by `error`."""
+
+    def __init__(self, label: str, start: int, count: int, vector: Callable[[], np.ndarray], error: float = 0) -> None:
         super().__init__(label, register(start, count))
-        self.vector = vector
+        self.vector, self.error = vector, error
 
     @cached_property
     def runs(self) -> Sequence[Run]:
-        return [(gates.shifted(loading(self.vector()), self.bits[-1]), 1)]
+        sequence = loading_within(self.vector(), self.error) if self.error else loading(self.vector())
+        return [(gates.shifted(sequence, self.bits[-1]), 1)]
 
 
 class _Wave(Amplitudes):
@@ -56,12 +88,21 @@ class _Wave(Amplitudes):
         if len(self.bits) <= _LARGEST_COUNTED_WAVE:
             return Tally.over(self.runs)
         rotations = 2 ** len(self.bits) - 1
-        return Tally({"gates": rotations, "cnots": rotations - 1, ("RY", 0): rotations})
+        return Tally({"gates": rotations, "cnots": rotations - 1, "depth": rotations - 1, "t": 0, ("RY", 0): rotations})
 
 
 def initial_state(lift: Lift) -> Amplitudes:
     """z(0) on the system register."""
-    return Amplitudes("z(0)", 0, lift.system_qubits, lift.initial.copy)
+    return Amplitudes("z(0)", 0, lift.system_qubits, lift.initial.copy, loading_error(lift))
+
+
+def loading_error(lift: Lift) -> float:
+    return _LOADING_SHARE * lift.tol / lift.sensitivity
+
+
+def wave(lift: Lift, start: int) -> Amplitudes:
+    """ψ(p), on the qubits from `start` up."""
+    return _Wave("ψ(p)", start, lift.grid.qubits, lift.grid.unit_wave, loading_error(lift))
 
 
 class Preparation(Chain):
@@ -69,8 +110,8 @@ class Preparation(Chain):
 
     def __init__(self, lift: Lift) -> None:
         self.grid, self.initial = lift.grid, initial_state(lift)
-        wave = _Wave("ψ(p)", len(self.initial.bits), lift.grid.qubits, lift.grid.unit_wave)
-        super().__init__("Prepare", [wave, self.initial, Fourier(wave.bits)], register(0, lift.qubits))
+        self.wave = wave(lift, lift.system_qubits)
+        super().__init__("Prepare", [self.wave, self.initial, Fourier(self.wave.bits)], register(0, lift.qubits))
 
     def vector(self) -> np.ndarray:
         """What it makes of |0…0⟩."""

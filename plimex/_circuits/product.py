@@ -6,6 +6,7 @@ from itertools import groupby
 
 from .._lift.generator import Generator
 from . import gates
+from .bands import Move, effort
 from .gates import Gate, Run
 from .parts import Part, register
 from .pieces import Piece
@@ -39,7 +40,7 @@ class Product(Part):
 
 
 class Structured(Product):
-    """Each piece as a CNOT ladder and rotations of its pivot, which is exact."""
+    """Each piece as a CNOT ladder or a shift, and rotations of its pivot, which is exact."""
 
     @cached_property
     def runs(self) -> Sequence[Run]:
@@ -57,18 +58,31 @@ class Structured(Product):
         return runs
 
     def _gates(self, pieces: Sequence[Piece], stretch: Sequence[Factor]) -> Iterator[Gate]:
-        generator, frame = self.generator, 0
+        generator, frame, move, flag = self.generator, 0, Move(), gates.ALWAYS
         top = generator.qubits - 1
         modes = [(1 << top - k, weight) for k, weight in enumerate(generator.weights)]
         modes += [(0, generator.offset)] if generator.offset else []
         for number, time in stretch:
             piece = pieces[number]
+            if piece.move.amounts != move.amounts:  # only pieces of one flag qubit move, and they have no ladder
+                flag = gates.on(piece.pivot) if piece.move.amounts else flag
+                yield from gates.ladder(frame, 0) + piece.move.gates_from(move, flag)
+                frame, move = 0, piece.move
             yield from gates.ladder(frame, piece.x)
-            frame, kind, pivot = piece.x, f"R{piece.axis}", piece.pivot
+            frame, kind = piece.x, f"R{piece.axis}"
+            if piece.x and not piece.modal:
+                yield from (g._replace(angle=2 * time * g.angle) if g.kind == kind else g for g in piece.turns)
+                continue
             for mask, bits, value in piece.terms.items():
                 for control, weight in modes if piece.modal else [(0, 1.0)]:
                     if piece.x:
-                        yield Gate(kind, 2 * time * weight * value, pivot, mask | control, bits | control)
+                        yield Gate(kind, 2 * time * weight * value, piece.pivot, mask | control, bits | control)
                     else:
                         yield from gates.phase(-time * weight * value, mask | control, bits | control)
-        yield from gates.ladder(frame, 0)
+        yield from gates.ladder(frame, 0) + Move().gates_from(move, flag)
+
+    def sweep_effort(self) -> float:
+        """The cost of one pass over the pieces."""
+        return effort(
+            list(self._gates(self.pieces, [(k, 1.0) for k, p in enumerate(self.pieces) if len(p.terms.values)]))
+        )

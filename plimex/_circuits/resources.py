@@ -72,7 +72,7 @@ def count(lift: Lift, evolution: Evolution) -> Resources:
 
 def _t_gates(tally: Tally, error: float) -> int:
     rotations = {key: number for key, number in tally.items() if isinstance(key, tuple)}
-    total, precision = 0, error / (2 * sum(rotations.values()))
+    total, precision = tally["t"], error / (2 * sum(rotations.values()))
     for (kind, controls), number in rotations.items():
         rotation = getattr(qre, kind)(precision=precision)
         gate = qre.Controlled(rotation, num_ctrl_wires=controls, num_zero_ctrl=0) if controls else rotation

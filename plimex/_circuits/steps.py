@@ -43,9 +43,9 @@ def split_step(pieces: Sequence[Piece], order: int, dt: float, z: np.ndarray) ->
             z[:, piece.index] = np.exp(-angle if piece.modal else -1j * angle) * here
             continue
         same, cross = (np.cosh(angle), -np.sinh(angle)) if piece.modal else (np.cos(angle), -1j * np.sin(angle))
-        there, turn = z[:, piece.index ^ piece.x], 1j if piece.axis == "Y" else 1.0
+        there, turn = z[:, piece.partner], 1j if piece.axis == "Y" else 1.0
         z[:, piece.index] = same * here + cross / turn * there
-        z[:, piece.index ^ piece.x] = same * there + cross * turn * here
+        z[:, piece.partner] = same * there + cross * turn * here
     return z
 
 

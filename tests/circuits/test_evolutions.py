@@ -11,9 +11,8 @@ from scipy.sparse.linalg import expm_multiply
 import plimex
 from plimex import Options, Trotter
 from plimex._circuits import phases
-from plimex._circuits.parts import Gates
-from plimex._circuits.pieces import pieces_of
-from plimex._circuits.qsp import BlockEncoding
+from plimex._circuits.pieces import banded_pieces
+from plimex._circuits.product import Structured
 from plimex._pennylane.operations import Stage
 
 LIGHTNING = "lightning.qubit"
@@ -118,6 +117,28 @@ def test_heat_runs_in_the_sine_basis(problem, steps):
     assert error(plan.run(LIGHTNING), plimex.solve_classical(problem, steps)) < 1e-2
 
 
+@pytest.mark.parametrize(
+    "problem",
+    [
+        plimex.Heat(6, a=lambda t, x: 1 + t * x, u0=np.sin, t_end=0.02),
+        plimex.Heat(8, a=lambda t: 1 + 1j * t, u0=np.sin, t_end=0.01, bc="periodic"),
+        cases.small_telegraph(),
+    ],
+)
+def test_a_product_over_bands_converges_to_the_exponential(problem):
+    options = Options(flow="damped", t_evol=0.8, p_qubits=2, K=2.0)
+    plan = plimex.schrodingerize(problem, 4, 0.1, precondition="diagonal", options=options)
+    generator, rng = plan._lift.generator, np.random.default_rng(0)
+    start, errors = rng.standard_normal(2**generator.qubits), []
+    start /= np.linalg.norm(start)
+    wanted = expm_multiply(-0.8j * schrodinger_matrix(plan), start)
+    for steps in (4, 8):
+        part = Structured(generator, banded_pieces(generator), 2, ((0.8 / steps, steps),))
+        found = state_of(lambda part=part: (qml.StatePrep(start, plan.wires), Stage(part, plan.wires)), plan.wires)
+        errors.append(np.linalg.norm(found - wanted))
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.1)
+
+
 def test_the_telegraph_example_runs_gate_by_gate():
     problem = plimex.examples.telegraph()
     plan = plimex.schrodingerize(problem, tol=1e-2)
@@ -138,40 +159,21 @@ def test_too_few_steps_are_reported():
         plimex.solve(cases.stiff_pair(), 2, device=LIGHTNING, evolution=Trotter(steps=6))
 
 
-def test_the_block_encoding_holds_the_hamiltonian():
-    plan = short_plan(cases.complex_pair(), steps=1)
-    generator = plan._lift.generator
-    encoding = BlockEncoding(generator, pieces_of(generator))
-    control = generator.qubits + encoding.work
-    part = Gates("walk", range(control, -1, -1), [(encoding.walk(control, 0), 1)])
-    start = np.random.default_rng(1).standard_normal(2**generator.qubits)
-    start /= np.linalg.norm(start)
-    wires = list(range(control + 1))
-
-    def build():
-        qml.StatePrep(start, wires[-generator.qubits :])
-        Stage(part, wires)
-
-    found = state_of(build, wires, LIGHTNING)[: len(start)]
-    np.testing.assert_allclose(found * encoding.alpha, schrodinger_matrix(plan) @ start, atol=1e-11)
-
-
 @pytest.mark.parametrize(("tau", "accuracy"), [(0.01, 1e-4), (30.0, 1e-10), (1500.0, 1e-7)])
 def test_qsp_angles_give_the_exponential(tau, accuracy):
-    theta, phi, gamma = phases.angles(tau, accuracy, 1e-3)
-    degree = len(theta) - 1
-    assert 2 * tau <= degree <= 2 * tau + 20 * tau ** (1 / 3) + 2 * np.log(1 / accuracy)
+    turns, start = phases.angles(tau, accuracy, 1e-3)
+    assert tau <= len(turns) - 1 <= tau + 10 * tau ** (1 / 3) + np.log(1 / accuracy)
     for t in (0.0, 0.4, 2.0):
-        vector = np.array([np.exp(-1j * t), 0])
-        for a, b in zip(theta, phi, strict=True):
-            turn = np.array([[np.cos(a / 2), -np.sin(a / 2)], [np.sin(a / 2), np.cos(a / 2)]])
-            vector = np.diag([np.exp(1j * b), 1]) @ turn @ np.diag([np.exp(1j * t), 1]) @ vector
-        wanted = 0.999 * np.exp(1j * (degree * t / 2 - tau * np.cos(t)))
-        assert abs(np.exp(1j * gamma) * vector[0] - wanted) < accuracy
+        z, (zero, one) = np.exp(1j * t), (np.diag([1, 0]), np.diag([0, 1]))
+        vector = np.kron([0, 1], qml.RY.compute_matrix(start) @ [1, 1j * z]) * z
+        for a, b, c, d in (map(qml.RY.compute_matrix, turn) for turn in turns):
+            vector = (np.kron(a, zero) + np.kron(b, one)) @ (vector * [z, z, 1 / z, 1 / z])
+            vector = (np.kron(zero, c) + np.kron(one, d)) @ vector
+        assert np.abs(vector[:2] - 0.999 * np.exp(-1j * tau * z.real) * np.array([1, 1j * z])).max() < 2 * accuracy
 
 
 def test_wrong_qsp_angles_are_refused(monkeypatch):
-    monkeypatch.setattr(phases, "_complement", lambda P: np.full(len(P), 0.01 + 0j))
+    monkeypatch.setattr(phases, "_complement", lambda P, Q: np.full(len(P), 0.01))
     with pytest.raises(plimex.PlimexError, match="angles"):
         phases.angles(20.0, 1e-6, 1e-3)
 

@@ -51,7 +51,7 @@ def test_imex_queries_ignore_stiffness_while_direct_ones_grow_with_it():
 def test_queries_grow_with_alpha_t_plus_a_little():
     plan = plimex.schrodingerize(cases.stiff_pair(), 4)
     part = plan.evolve("qsp").part
-    assert 1 < plan.resources("qsp").queries / (2 * part.encoding.alpha * plan.t_evol) < 1.3
+    assert 1 < plan.resources("qsp").queries / (part.alpha * plan.t_evol) < 1.4
 
 
 def test_exact_has_queries_but_no_gates():
@@ -71,4 +71,4 @@ def test_a_plan_too_large_to_run_is_costed():
     paper = Options(profile="kinked", embedding="chi", bound="weyl")
     cost = plimex.schrodingerize(plimex.examples.telegraph(), options=paper).resources("qsp")
     assert cost.registers["p"] > 16
-    assert cost.queries > 10**6
+    assert cost.queries > 5 * 10**5

@@ -1,0 +1,72 @@
+"""H_schr = D_μ ⊗ H1 + I ⊗ H2 from encodings of H1 and H2."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._flows import damped, spectra
+from .. import gates
+from ..gates import ALWAYS, Control, Gate, on
+from .algebra import IDENTITY, Encoding, product, restricted, total
+from .diagonals import table
+from .matrices import small_hermitian
+
+SIGNAL_QUBITS = 2  # one chooses between the walk and its inverse; the other holds the 2 × 2 matrix of `phases`
+
+_MODE_GROUP = 4  # qubits of μ in one table: 16 rotations, and one flag fewer than a term for each qubit
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """H1 − `centre`, and H2 as a main part and a `small` one, all where `where` holds.
+
+    Without its centre H1 has half the norm, and the centre's own evolution is a phase on each mode
+    qubit. Flags and clean qubits together may number `budget`.
+    """
+
+    H1: Encoding
+    H2: Encoding
+    centre: float
+    small: Encoding = 0 * IDENTITY
+    budget: float = 0
+    where: Control = ALWAYS
+
+    @classmethod
+    def of_damped(cls, dilated: Encoding, qubits: int, damping: float, K: float) -> "Blocks":
+        """For the damped flow, whose two flag qubits follow the `qubits` of H. H is `dilated` over the higher."""
+        A = damped.homogeneous(sp.csr_array((1, 1)), np.array([1 / K]), damping)
+        H1, H2, flags = spectra.hermitian(A).toarray(), spectra.skew(A).toarray(), [qubits, qubits + 1]
+        main = restricted(-1 * dilated, on(qubits, 0))
+        return cls(small_hermitian(H1 - damping / 2 * np.eye(4), flags), main, damping / 2, small_hermitian(H2, flags))
+
+    def under_control(self, qubit: int) -> "Blocks":
+        return replace(self, where=on(qubit))
+
+    def room(self, encoding: Encoding) -> float:
+        return max(0, self.budget - encoding.flags)
+
+    def schrodinger(self, qubits: int, weights: Sequence[float], offset: float) -> Encoding:
+        """H_schr without the centre. The highest of the `qubits` add their `weights` to μ = `offset`."""
+        modal = product(_modes(qubits, weights, offset), self.H1, apart=True)
+        return restricted(total([self.H2, total([modal, self.small])]), self.where)
+
+    def centre_phase(self, qubits: int, weights: Sequence[float], offset: float, time: float) -> list[Gate]:
+        turns = [math.remainder(-time * self.centre * weight, 2 * math.pi) for weight in (*weights, offset)]
+        own = [Gate("PhaseShift", turn, qubits - 1 - k) for k, turn in enumerate(turns[:-1]) if turn]
+        return gates.controlled(own, *self.where) + (gates.phase(turns[-1], *self.where) if turns[-1] else [])
+
+
+def _modes(qubits: int, weights: Sequence[float], offset: float) -> Encoding:
+    """D_μ as a sum over groups of qubits, each centred on zero but the highest."""
+    terms, rest = [], offset
+    for start in reversed(range(0, len(weights), _MODE_GROUP)):
+        group, values = weights[start : start + _MODE_GROUP], np.zeros(1)
+        for weight in group:
+            values = np.add.outer(values, [0.0, weight]).ravel()
+        shift = -sum(group) / 2 if start else rest
+        terms.append(table(values + shift, range(qubits - start - len(group), qubits - start)))
+        rest -= shift
+    return total(terms) if terms else offset * IDENTITY

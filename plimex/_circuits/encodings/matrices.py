@@ -1,0 +1,112 @@
+"""Assembled matrices: by their bands if they have few, and otherwise piece by piece."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import gates, transforms
+from ..arithmetic import add_constant
+from ..bands import Bands, Register
+from ..gates import Control, Gate
+from ..pieces import Piece
+from .algebra import IDENTITY, Circuit, Encoding, Work, conjugated, pauli, plus_adjoint, product, total
+from .diagonals import table
+
+_MOST_BANDS = 128
+_MOST_TABLE_ENTRIES = 2**26  # over all bands, half a gigabyte
+
+
+def shift(register: Register, amount: int) -> Encoding:
+    """|k⟩ becomes |k + amount⟩, round the whole register."""
+
+    def build(work: Work, control: Control) -> Circuit:
+        return [add_constant(register.qubits, amount, control, work.clean(register.bits))]
+
+    return Encoding(1.0, 0, build, hermitian=2 * amount % 2**register.bits == 0)
+
+
+def flips(mask: int) -> Encoding:
+    """|k⟩ becomes |k XOR mask⟩."""
+    if not mask:
+        return IDENTITY
+    return conjugated(lambda work: [gates.ladder(0, mask)], pauli("X", gates.lowest_bit(mask)))
+
+
+class NotBanded(ValueError):
+    """A matrix with too many bands to be worth its shifts."""
+
+
+def banded(
+    matrix: sp.csr_array, registers: Sequence[Register], error: float, masks: bool, most_bands: float = _MOST_BANDS
+) -> Encoding:
+    """A sum of shifts of the `registers`, each times a diagonal. The matrix's index runs over them alone.
+
+    With `masks`, one more flag holds a band's zeros, such as those of a wall. Its other values then
+    need not depend on the position.
+    """
+    return _summed(Bands.of(matrix, registers), error, masks, most_bands)
+
+
+def hermitian_banded(matrix: sp.csr_array, registers: Sequence[Register], error: float, masks: bool) -> Encoding:
+    """A Hermitian matrix, from its diagonal and one of each two opposite bands."""
+    bands = Bands.of(matrix, registers)
+    share = (np.sign(bands.opposite - bands.moves) + 1) / 2 * (bands.moves != 0)
+    half = _summed(bands._replace(values=share * bands.values), error / 4, masks, _MOST_BANDS)
+    return total([table(matrix.diagonal().real, bands.qubits, error / 2), plus_adjoint(half)])
+
+
+def _summed(bands: Bands, error: float, masks: bool, most_bands: float) -> Encoding:
+    moves, band_of = np.unique(bands.moves, return_inverse=True)
+    peaks, size = np.zeros(len(moves)), 2 ** len(bands.qubits)
+    np.maximum.at(peaks, band_of, np.abs(bands.values))
+    order = np.argsort(peaks, kind="stable")
+    kept = np.sort(order[np.cumsum(peaks[order]) > error / 2])
+    if len(kept) > most_bands or len(kept) * size > _MOST_TABLE_ENTRIES:
+        raise NotBanded
+    terms = []
+    for number in kept.tolist():
+        values, move = np.zeros(size, bands.values.dtype), int(moves[number])
+        values[bands.rows[band_of == number]] = bands.values[band_of == number]
+        amounts = bands.move(move).parts()
+        factors = _band_values(values, bands.qubits, error / 2 / len(kept), masks)
+        factors += [flips(move & bands.xor_mask), *(shift(register, amount) for register, amount in amounts if amount)]
+        terms.append(product(*factors, apart=not move))
+    result = total(terms)
+    return replace(result, error=result.error + float(np.delete(peaks, kept).sum()))
+
+
+def _band_values(values: np.ndarray, qubits: Sequence[int], error: float, masks: bool) -> list[Encoding]:
+    ways = [[table(values, qubits, error)]]
+    if masks and not values.all():
+        ways.append([table(np.where(values, values, np.nan), qubits, error), table(1.0 * (values != 0), qubits)])
+    if len(ways) == 1:
+        return ways[0]
+    return min(ways, key=lambda factors: product(*factors).tally(max(qubits) + 1, 0).effort)
+
+
+def small_hermitian(matrix: np.ndarray, qubits: Sequence[int]) -> Encoding:
+    """A dense Hermitian matrix on a few qubits, by its eigenvectors, so that alpha is its norm."""
+    values, vectors = np.linalg.eigh(matrix)
+    order = np.argsort(np.abs(vectors).argmax(axis=0), kind="stable")  # as near to the identity as it comes
+    frame = transforms.dense(vectors[:, order].conj().T, qubits)
+    return conjugated(lambda work: [frame], table(values[order], qubits))
+
+
+def of_piece(piece: Piece) -> Encoding:
+    """One flag, whose rotation gives the piece its values."""
+    terms = cache(lambda: piece.expansion(np.arcsin(piece.values / piece.peak), piece.tolerance / piece.peak))
+
+    def build(work: Work, control: Control) -> Circuit:
+        turns = [Gate("RY", -2 * angle, work.flag, mask, bits) for mask, bits, angle in terms().items()]
+        reflect = [Gate("PhaseShift", math.pi, work.flag), Gate("RY", math.pi, work.flag)]
+        return [gates.controlled(reflect + turns, *control)]
+
+    values = Encoding(piece.peak, 1, build, True, piece.tolerance)
+    if not piece.x:
+        return values
+    paired = product(pauli(piece.axis, piece.pivot), values, apart=True)
+    return conjugated(lambda work: [gates.ladder(0, piece.x)], paired)

@@ -1,0 +1,144 @@
+"""The right-hand side of a diffusion in the symmetric spectral plan, from the formulas of its data."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._operators.factors import SHORT_LINE, Coefficient, Factor, Stencil
+from ..._precondition.diffusion import difference_factor
+from .. import gates
+from ..bands import Register
+from ..gates import Control
+from ..prepare import loading
+from .algebra import IDENTITY, Circuit, Encoding, Work, pauli, product, rotations, total, undone
+from .diagonals import diagonal, uniform
+from .diffusion import Encoder
+
+
+class NoFormula(ValueError):
+    """Data that have no short circuit."""
+
+
+class _Path(NamedTuple):
+    """One way through a source's factors. Along the axes in `points` it stands at one point, and elsewhere at all."""
+
+    weight: complex
+    points: dict[int, int]  # a negative index counts from the far end
+    coefficients: tuple[tuple[Coefficient, dict[int, int]], ...]  # each with the points at which it is taken
+
+
+def right_side(encoder: Encoder, error: float) -> Encoding:
+    """F as the first column, within the share `error` of alpha. It cannot be controlled."""
+    diffusion, columns = encoder.diffusion, list[tuple[int | None, Encoding]]()
+    for flux, weights, coefficients, times in diffusion.summands:
+        if weights[:, :1].count_nonzero():
+            if flux is not None:
+                raise NoFormula("the scheme takes a difference of the initial data")
+            start = _Path(-1.0, {}, tuple((c, {}) for c in (*coefficients, diffusion.initial)))
+            columns.append((None, _column(encoder, None, start, weights[:, :1], times[:1], error)))
+    for term, weights, times in diffusion.sources:
+        factors, flux, weight = list(term.factors), None, sum(weight for _, _, weight in term.coupling)
+        outer = next((f for f in factors if not isinstance(f, Coefficient) or f.axes), None)
+        # A wall's value enters as a flux. At the first point instead, it would be 1/h times too large.
+        if isinstance(outer, Stencil) and _is_divergence(outer) and diffusion.transforms[outer.axis].kind == "dst1":
+            factors.remove(outer)
+            flux, weight = outer.axis, -weight * difference_factor(outer) * diffusion.spacings[outer.axis]
+        columns += [(flux, _column(encoder, flux, path, weights, times, error)) for path in _paths(factors, weight)]
+    summed, count = total([column for _, column in columns]), len(encoder.axes)
+
+    def build(work: Work, control: Control) -> Circuit:
+        marked = [c if flux is None else product(pauli("X", work.flag + flux), c) for flux, c in columns]
+        return [*total(marked).build(work.after(count), control), *undone(encoder.isometry(work))]
+
+    return Encoding(summed.alpha, count + summed.flags, build, error=summed.error)
+
+
+def _is_divergence(stencil: Stencil) -> bool:
+    return stencil.columns > stencil.rows and bool(difference_factor(stencil)) and not stencil.edges
+
+
+def _paths(factors: Sequence[Factor], weight: complex) -> list[_Path]:
+    paths = [_Path(weight, {}, ())]
+    for factor in reversed(factors):
+        if isinstance(factor, Coefficient):
+            paths = [path._replace(coefficients=(*path.coefficients, (factor, path.points))) for path in paths]
+        elif isinstance(factor, Stencil):
+            paths = [onward for path in paths for onward in _through(factor, path)]
+    return paths
+
+
+def _through(stencil: Stencil, path: _Path) -> Iterator[_Path]:
+    axis, short = stencil.axis, stencil.shortened(max(0, stencil.rows - SHORT_LINE))
+    if axis not in path.points and stencil.band:
+        raise NoFormula("a source is differentiated")
+    entries = short.matrix.tocoo()
+    for row, column, value in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
+        if axis not in path.points or column == path.points[axis] % short.columns:
+            there = {axis: column - short.columns * (2 * column >= short.columns)}
+            points = path.points | {axis: row - short.rows * (2 * row >= short.rows)}
+            yield _Path(path.weight * value, points, tuple((c, there | at) for c, at in path.coefficients))
+
+
+def _column(
+    encoder: Encoder, flux: int | None, path: _Path, weights: sp.csr_array, times: np.ndarray, error: float
+) -> Encoding:
+    """One path of a source on the slots and the modes, as a row of V takes it."""
+    diffusion, time = encoder.diffusion, encoder.time
+    spread = [axis for axis in range(len(encoder.axes)) if axis not in path.points]
+    registers = [encoder.points(axis, flux) for axis in range(len(encoder.axes))]
+    scale = path.weight * encoder.rows / np.sqrt(diffusion.scales[:, 0 if flux is None else 1 + flux])
+    weights = sp.csr_array(weights * scale[:, None])
+
+    def at(moments: np.ndarray, coefficients: Sequence[tuple[Coefficient, dict[int, int]]], *k: np.ndarray) -> Any:
+        where = dict(zip(spread, k, strict=False))
+        ends = [{a: np.array(i % c.grid[a].count) for a, i in fixed.items()} for c, fixed in coefficients]
+        return math.prod(diffusion.at(c, moments, where | end) for (c, _), end in zip(coefficients, ends, strict=True))
+
+    varying = [pair for pair in path.coefficients if set(pair[0].axes) & set(spread)]
+    if any(coefficient.in_time for coefficient, _ in varying):
+        padded = np.pad(weights.toarray(), ((0, 2**time.bits - time.count), (0, 0)))
+
+        def values(slot: np.ndarray, *k: np.ndarray) -> np.ndarray:
+            columns = np.flatnonzero(padded[np.unique(slot)].any(axis=0))
+            return sum((padded[slot, j] * at(times[j], path.coefficients, *k) for j in columns), np.zeros(slot.shape))
+
+        slots, over = uniform(time), [time._replace(count=2**time.bits), *(registers[axis] for axis in spread)]
+    else:
+
+        def values(*k: np.ndarray) -> np.ndarray:  # type: ignore[misc]
+            return at(times[0], varying, *k) * np.ones(np.shape(k[0]) if k else ())
+
+        uniform_part = at(times, [pair for pair in path.coefficients if pair not in varying])
+        slots, over = _vector(weights @ (uniform_part * np.ones(len(times))), time), [registers[a] for a in spread]
+    samples = values(*np.meshgrid(*(register.samples(33) for register in over), indexing="ij"))
+    starts = [_point(r, path.points[axis]) if axis in path.points else _ones(r) for axis, r in enumerate(registers)]
+    inner = product(diagonal(values, over, error * np.abs(samples).max()), slots, *starts)
+
+    def build(work: Work, control: Control) -> Circuit:
+        into_modes = [gates.inverse(encoder.to_points(axis, flux, work)) for axis in range(len(registers))]
+        return [*inner.build(work.after(1), control), *(gates.only_where(part, control) for part in into_modes)]
+
+    return Encoding(inner.alpha, 1 + inner.flags, build, error=inner.error)
+
+
+def _vector(values: np.ndarray, register: Register) -> Encoding:
+    padded = np.pad(values, (0, 2**register.bits - len(values)))
+    if not padded.any() or not register.bits:
+        return padded[0] * IDENTITY
+    return float(np.linalg.norm(padded)) * rotations(gates.shifted(loading(padded), register.start))
+
+
+def _point(register: Register, index: int) -> Encoding:
+    return product(*(pauli("X", register.start + bit) for bit in gates.set_bits(index % register.count)))
+
+
+def _ones(register: Register) -> Encoding:
+    """A one at each point. The grid of a fast transform has at most one index of padding, which a flag marks."""
+    if register.count == 2**register.bits:
+        return uniform(register)
+    last = (gates.mask_of(register.qubits),) * 2
+    mark = Encoding(1.0, 1, lambda work, control: [gates.toggle(work.flag, gates.both(control, last))])
+    return product(mark, uniform(register))

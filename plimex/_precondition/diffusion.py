@@ -1,0 +1,194 @@
+"""The block system of one field that diffuses and reacts, as a short sum with no array of the grid's size."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._operators.basis import Transform
+from .._operators.factors import Coefficient, Stencil, Term
+from .._operators.symbols import _diagonalised as diagonalised
+from .._problems.base import Problem
+from .._schemes.factored import Factored
+from .._schemes.system import System, scheme_terms
+from .._schemes.tableaus import Multistep, Scheme
+from .candidate import Candidate
+
+# The differences of a field have these ends, and this many more points.
+_FACES = {"dst1": (("even", "even"), 1), "dct2": (("zero", "zero"), -1), "fourier": (("periodic", "periodic"), 0)}
+
+
+class Summand(NamedTuple):
+    """weights ⊗ c, or with a `flux` along an axis weights ⊗ Dᵀ c D, where c is the product of the `coefficients`.
+
+    `weights` has a row for each slot, and a column for y0 and then for each slot. c is taken at the
+    column's entry of `times`.
+    """
+
+    flux: int | None
+    weights: sp.csr_array
+    coefficients: tuple[Coefficient, ...]
+    times: np.ndarray
+
+
+class Source(NamedTuple):
+    """A `term` that adds weights @ (its values at the `times`) to the right-hand sides."""
+
+    term: Term
+    weights: sp.csr_array
+    times: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion:
+    """H = Σ `summands`. A grid that is `stretched` has that many points for each of the problem's own."""
+
+    transforms: tuple[Transform, ...]
+    spacings: tuple[float, ...]
+    summands: tuple[Summand, ...]
+    sources: tuple[Source, ...]
+    initial: Coefficient
+    level: np.ndarray
+    stretched: tuple[float, ...]
+
+    @classmethod
+    def of(cls, problem: Problem, t: np.ndarray, scheme: Scheme | Multistep) -> "Diffusion | None":
+        """None if the problem has other terms, or walls that no transform matches."""
+        operators, spectral = problem._operators, problem._spectral
+        if not operators or not spectral or len(operators.mass.grids) != 1:
+            return None
+        (transforms,), spacings = spectral.basis.transforms, tuple(line.spacing for line in operators.mass.grids[0])
+        equations, summands, sources = list(scheme_terms(scheme, t)), list[Summand](), list[Source]()
+        for part in ("mass", "implicit", "explicit"):
+            entries = [
+                (w, s, other + 1, at) for s, (_, e) in enumerate(equations) for w, p, at, other in e if p == part
+            ]
+            values, rows, columns, moments = np.array(entries).reshape(-1, 4).T
+            weights = sp.csr_array(
+                (values, (rows.astype(int), columns.astype(int))), (len(equations), len(equations) + 1)
+            )
+            times = np.full(len(equations) + 1, t[-1])
+            times[columns.astype(int)] = moments
+            for term in getattr(operators, part).terms:
+                if (summand := _summand(term, weights, times, transforms, spacings)) is None:
+                    return None
+                summands.append(summand)
+            sources += [Source(term, -weights, times) for term in getattr(operators, part).sources]
+        level, ones = np.array([level for level, _ in equations]), (1.0,) * len(transforms)
+        found = cls(transforms, spacings, _merged(summands), tuple(sources), operators.initial[0], level, ones)
+        return found if found.scales.all() else None
+
+    @cached_property
+    def faces(self) -> list[Transform | None]:
+        return [_faces(transform) for transform in self.transforms]
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        """For each slot, m and each κ of M = m + Σ κ DᵀD: the largest in its level, with coefficients at their mean."""
+        scales = np.zeros((len(self.level), 1 + len(self.transforms)), complex)
+        for flux, weights, coefficients, times in self.summands:
+            moving = any(coefficient.in_time for coefficient in coefficients)
+            means = [math.prod(c.mean(t, 0.0) for c in coefficients) for t in times[1 : None if moving else 2]]
+            scales[:, 0 if flux is None else 1 + flux] += weights.diagonal(1) * np.array(means)
+        return np.maximum.reduceat(np.abs(scales), np.unique(self.level, return_index=True)[1])[self.level]
+
+    def frozen(self) -> np.ndarray:
+        """M in the spectral basis, slot after slot."""
+        pairs = zip(self.transforms, self.spacings, strict=True)
+        symbols = [(2 / h * np.sin(transform.angles(np.arange(transform.length)) / 2)) ** 2 for transform, h in pairs]
+        return np.ravel([m + reduce(np.add.outer, map(np.multiply, kappas, symbols)) for m, *kappas in self.scales])
+
+    def candidate(self, transformed: System, written: System) -> Candidate:
+        """M^(−1/2) H M^(−1/2) for the system as `written`, whose right-hand side is `transformed`."""
+        identity, roots = written.to_physical, self.frozen() ** -0.5
+        H = Factored(identity, written.H, identity, transformed.basis, len(written.y0))
+        return Candidate("spectral", replace(transformed, H=H)).scaled("symmetric", roots, roots)
+
+    def slot_weights(self, H: Factored) -> tuple[np.ndarray, np.ndarray] | None:
+        """The factors of each slot's rows and columns, if `H` is the symmetric candidate but for those."""
+        if H.shape[0] != len(self.level) * H.size or max(H.left.nnz, H.right.nnz) > H.shape[0]:
+            return None
+        ratios = [(side.diagonal() * np.sqrt(self.frozen())).reshape(-1, H.size) for side in (H.left, H.right)]
+        if not all(np.allclose(ratio, ratio[:, :1], rtol=1e-11, atol=0) for ratio in ratios):
+            return None
+        return ratios[0][:, 0], ratios[1][:, 0]
+
+    def with_fast_transforms(self) -> "Diffusion":
+        """The same on the next grid whose walls are a power of two of spacings apart."""
+        widths = [2 ** math.ceil(math.log2(transform.width)) for transform in self.transforms]
+        pairs = list(zip(self.transforms, widths, strict=True))
+        stretched = tuple(width / transform.width for transform, width in pairs)
+        transforms = tuple(replace(old, length=old.length + math.floor(width - old.width)) for old, width in pairs)
+        spacings = tuple(h / factor for h, factor in zip(self.spacings, stretched, strict=True))
+        return replace(self, transforms=transforms, spacings=spacings, stretched=stretched)
+
+    def at(self, coefficient: Coefficient, times: np.ndarray, indices: Mapping[int, np.ndarray]) -> np.ndarray:
+        """The coefficient at each of the `times`, and at the points with these `indices` along each axis."""
+        times, *where = np.broadcast_arrays(times, *(indices.get(axis, 0) for axis in range(len(self.transforms))))
+        result = np.zeros(times.shape, complex)
+        for t in np.unique(times) if coefficient.in_time else times.flat[:1]:
+            here = times == t if coefficient.in_time else np.ones(times.shape, bool)
+            if coefficient.tabulated:
+                picks = tuple(k[here] * (size > 1) for k, size in zip(where, coefficient.shape, strict=True))
+                result[here] = coefficient.values(t)[picks]
+                continue
+            lines = zip(coefficient.grid, where, self.stretched, strict=True)
+            points = [line.at(k[here] / (factor if line.count > 2 else 1)) for line, k, factor in lines]  # or a wall
+            result[here] = coefficient.function(float(t), *points)
+        return result if result.imag.any() else result.real
+
+
+def difference_factor(stencil: Stencil) -> float:
+    """The w for which the band is w · (in[i + 1] − in[i]), but for a shift, or 0."""
+    band = sorted(stencil.band)
+    return band[1][1] if len(band) == 2 and band[1][0] - band[0][0] == 1 and band[0][1] == -band[1][1] else 0.0
+
+
+def _faces(transform: Transform) -> Transform | None:
+    if transform.kind not in _FACES:
+        return None
+    ends, more = _FACES[transform.kind]
+    return Transform(ends, transform.length + more)  # type: ignore[arg-type]
+
+
+def _summand(
+    term: Term, weights: sp.csr_array, times: np.ndarray, transforms: Sequence[Transform], spacings: Sequence[float]
+) -> Summand | None:
+    factors = [f for f in term.factors if not isinstance(f, Coefficient) or f.axes]
+    spatial = tuple(factor for factor in factors if isinstance(factor, Coefficient))
+    if any(coefficient.lagged for coefficient in term.coefficients):
+        return None
+    scale = sum(weight for _, _, weight in term.coupling) * np.ones(len(times))
+    for coefficient in set(term.coefficients) - set(spatial):
+        scale = scale * np.array([coefficient.mean(t, 0.0) for t in times]) ** term.factors.count(coefficient)
+    flux = None
+    if len(spatial) < len(factors):
+        outer, inner = factors[0], factors[-1]
+        if not (isinstance(outer, Stencil) and isinstance(inner, Stencil) and len(spatial) == len(factors) - 2):
+            return None
+        flux, own = inner.axis, transforms[inner.axis]
+        scale = scale * -difference_factor(outer) * difference_factor(inner) * spacings[flux] ** 2
+        if outer.axis != flux or not difference_factor(outer) * difference_factor(inner):
+            return None
+        if min(outer.band)[0] + min(inner.band)[0] != -1 or not diagonalised((outer, inner), own, own):
+            return None
+        if any(flux in coefficient.axes for coefficient in spatial):
+            faces = _faces(own)
+            if not faces or faces.length != inner.rows or min(inner.band)[0] != -(own.kind == "dst1"):
+                return None
+            if not (diagonalised((inner,), faces, own) and diagonalised((outer,), own, faces)):
+                return None
+    return Summand(flux, sp.csr_array(weights * scale), spatial, times)
+
+
+def _merged(summands: Sequence[Summand]) -> tuple[Summand, ...]:
+    """With one summand for each flux whose coefficients are constant in space."""
+    merged: dict[object, Summand] = {}
+    for number, summand in enumerate(summands):
+        key = (number,) if summand.coefficients else summand.flux
+        merged[key] = summand._replace(weights=summand.weights + merged[key].weights) if key in merged else summand
+    return tuple(merged.values())
