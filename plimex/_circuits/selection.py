@@ -7,7 +7,9 @@ import scipy.sparse as sp
 
 from .._errors import InputError
 from .._lift.lift import Lift
+from .._problems.base import qubits_for
 from .._schemes.system import rows_of
+from . import gates, transforms
 from .expansion import expand
 from .gates import Gate
 from .parts import Chain, Part
@@ -24,15 +26,13 @@ def physical_map(lift: Lift, final: bool) -> sp.csr_array:
 
 
 def filtered(lift: Lift, circuit: Part, final: bool, damping: float = 1.0) -> tuple[Part, int]:
-    """`circuit` with one more qubit, and a mask. Where those bits are 0, the system register holds y.
+    """`circuit` with one more qubit, and a mask. Where those bits are 0, the state is y in the plan's basis.
 
     The new qubit weights each amplitude by its physical scale, times `damping`, and so also selects
     the final time.
     """
     matrix = physical_map(lift, final)
     scales = matrix.diagonal()
-    if lift.system.basis is not None:
-        raise InputError("The qubits hold y in the spectral basis; use precondition='diagonal', or plan.measure.")
     if np.count_nonzero(scales) < matrix.count_nonzero() or (np.iscomplexobj(scales) and scales.imag.any()):
         raise InputError(
             "precondition='dense' changes the basis, so the qubits do not hold y; use precondition='diagonal', "
@@ -57,4 +57,30 @@ def solution_state(lift: Lift, circuit: Part, final: bool, probability: float) -
         rounds += 1
     damping = min(1.0, math.sin(math.pi / 2 / (2 * rounds + 1)) / math.sin(angle))
     weighted, mask = filtered(lift, circuit, final, damping)
-    return Chain("Solution", [amplified(weighted, mask, rounds)])
+    certain = amplified(weighted, mask, rounds)
+    return Chain("Solution", [then(certain, "Points", to_points(lift, spare=max(weighted.bits)))])
+
+
+def to_points(lift: Lift, spare: int) -> list[Gate]:
+    """From the plan's spectral basis, if it has one, to the grid. The qubit `spare` is 0 before and after."""
+    fields, sequence, start = lift.system.basis.transforms if lift.system.basis else [()], list[Gate](), 0
+    widths = [bits for _, bits in lift.layout.registers][::-1]
+    first = sum(widths[: len(fields[0])])  # of the field register
+    for width, along in zip(widths, reversed(list(zip(*fields, strict=True))), strict=False):
+        for transform in dict.fromkeys(along):
+            qubits = range(start, start + qubits_for(transform.length))
+            back = gates.inverse(transforms.gates_of(transform, qubits, spare))
+            inside, outside = ([k for k, own in enumerate(along) if (own == transform) == same] for same in (1, 0))
+            for mask, bits in _cubes(inside, outside, 2 ** (lift.layout.qubits - first) - 1):
+                sequence += gates.only_where(back, (mask << first, bits << first))
+        start += width
+    return sequence
+
+
+def _cubes(inside: list[int], outside: list[int], free: int, mask: int = 0) -> list[tuple[int, int]]:
+    """Controls on the `free` bits that exclude each other, and hold for all of `inside` and none of `outside`."""
+    if not inside or not outside:
+        return [(mask, inside[0] & mask)] if inside else []
+    bit = 1 << free.bit_length() - 1
+    halves = [[[k for k in group if k & bit == side] for group in (inside, outside)] for side in (0, bit)]
+    return [cube for these, others in halves for cube in _cubes(these, others, free ^ bit, mask | bit)]

@@ -7,9 +7,11 @@ import numpy as np
 import pennylane as qml
 import pytest
 from cases import state_of
+from sparse_state import block
 
 import plimex
 from plimex import Trotter
+from plimex._circuits import selection
 
 DEVICES = ["plimex.qubit", "lightning.qubit", "default.qubit"]
 SHORT = Trotter("structured", 2, 2)
@@ -129,10 +131,18 @@ def test_gates_around_the_circuit_stay_differentiable(plan, device):
 
 @pytest.mark.parametrize(
     ("problem", "steps", "at"),
-    [(cases.small_telegraph(n=2), 2, "final"), (cases.complex_pair(), 2, "final"), (cases.stiff_pair(), 4, "history")],
+    [
+        (cases.small_telegraph(n=2), 2, "final"),
+        (cases.complex_pair(), 2, "final"),
+        (cases.stiff_pair(), 4, "history"),
+        (plimex.Heat(4, a=lambda x: 1 + x, u0=lambda x: x - 0.3, t_end=0.02, bc="neumann"), 2, "history"),
+        (plimex.Heat(2, a=1, u0=lambda x, y: x - y * y, t_end=0.02, dim=2, bc=["dirichlet", "periodic"]), 2, "final"),
+    ],
 )
 def test_the_solution_state_is_certain_and_physical(problem, steps, at):
-    plan = plimex.schrodingerize(problem, steps, 1e-3)
+    plan = plimex.schrodingerize(
+        problem, steps, 1e-3, precondition="spectral" if type(problem) is plimex.Heat else "auto"
+    )
     operation, y = plan.solution_state(at=at), plimex.solve_classical(problem, steps).y
     wanted = (y[-1] if at == "final" else y[1:].ravel()) / np.linalg.norm(y[-1] if at == "final" else y[1:])
     wires = plan.wires[-(len(wanted).bit_length() - 1) :]
@@ -143,6 +153,13 @@ def test_the_solution_state_is_certain_and_physical(problem, steps, at):
         return qml.density_matrix(wires)
 
     np.testing.assert_allclose(circuit(), np.outer(wanted, wanted.conj()), atol=5e-3)
+
+
+def test_each_field_returns_from_its_own_basis():
+    problem = plimex.Telegraph(3, a=1, eps=0.1, u0=lambda x: x, v0=np.cos, t_end=0.1, grid="staggered")
+    lift = plimex.schrodingerize(problem, 1, precondition="spectral")._lift
+    found = block(selection.to_points(lift, spare=lift.layout.qubits), lift.layout.positions)
+    np.testing.assert_allclose(found, lift.system.basis.matrix().toarray().conj().T, atol=1e-12)
 
 
 def test_wrong_wires_are_refused(plan):
