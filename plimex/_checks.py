@@ -43,6 +43,7 @@ def real(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -1.7e308 < cast(float, value) < 1.7e308:
+        _require_untraced(name, value)
         raise InputError(f"{name}={reprlib.repr(value)} is not a finite real number; pass one.")
     return float(value)
 
@@ -69,9 +70,10 @@ def array(name: str, value: Any) -> np.ndarray:
         result = np.array(value.toarray() if sp.issparse(value) else value)
         if result.dtype == object and not any(item is None for item in result.flat):
             result = result.astype(complex)
-    except (ValueError, TypeError, OverflowError):
+    except (ValueError, TypeError, OverflowError, RuntimeError):  # the last is PyTorch's
         result = np.array(None)
     if result.dtype.kind not in "biufc":
+        _require_untraced(name, value)
         raise InputError(
             f"{name} is {reprlib.repr(value)}, which is not numeric; pass numbers, in rows of equal length."
         )
@@ -80,6 +82,19 @@ def array(name: str, value: Any) -> np.ndarray:
     if result.dtype.kind == "c" and result.imag.any():
         return result.astype(complex, copy=False)
     return result.real.astype(float, copy=False)
+
+
+def _require_untraced(name: str, value: Any, depth: int = 3) -> None:
+    """Refuse a value that Autograd, JAX or PyTorch is following, also in the rows of a list of matrices."""
+    kinds = {kind.__name__ for kind in type(value).__mro__}
+    if kinds & {"Box", "Tracer"} or ("Tensor" in kinds and getattr(value, "requires_grad", False)):
+        raise InputError(
+            f"{name} is being differentiated or compiled, which cannot go through a solve; make the problem in a "
+            "function of its parameters, and pass that to plimex.parametrize."
+        )
+    if depth and (isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object)):
+        for item in value.flat if isinstance(value, np.ndarray) else value:
+            _require_untraced(name, item, depth - 1)
 
 
 def shaped(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:

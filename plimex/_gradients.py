@@ -1,124 +1,187 @@
-"""The solution as a differentiable function of one parameter, through a QNode on a fixed plan."""
+"""The solution as a differentiable function of a problem's parameters."""
 
-import math
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
-from functools import lru_cache
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pennylane as qml
 
 from . import _checks
 from ._circuits.evolution import design
-from ._circuits.parts import Part
-from ._circuits.whole import stages
 from ._errors import InputError
-from ._lift.family import Family
+from ._flows import spectra
+from ._lift.lift import Lift
+from ._lift.planner import make_lift
 from ._lift.request import Request
 from ._options import Options, Trotter
+from ._pennylane import derivatives
 from ._problems.base import Problem, checked
-from ._readout import signs
-from ._run.backend import Backend
-from ._run.shots import measured_bits, signed
+from ._problems.ode import Recurrence
+from ._readout import checks
+from ._run import modes, state
+from ._run.job import Job
+from ._run.sensitivity import Linearised
+from ._schemes.system import System
 from ._schemes.tableaus import Scheme
 
-_SHIFT = 1e-5  # of the parameter's size, for the central difference of the circuit
-
-
-class _Parametrized(qml.operation.Operation):
-    """The circuit for the problem at one value of its parameter."""
-
-    num_params = 1
-    ndim_params = (0,)
-    grad_method = "F"  # the parameter enters the Hamiltonian's entries, so no shift rule is exact
-
-    def __init__(self, value: Any, build: Callable[[float], list[Any]], wires: Sequence[Hashable]) -> None:
-        self._hyperparameters = {"build": build}
-        super().__init__(value, wires=wires)
-
-    @staticmethod
-    def compute_decomposition(value: Any, wires: Sequence[Hashable], build: Callable[[float], list[Any]]) -> list[Any]:
-        return build(_number(value))
+_SHIFT = 1e-5  # of a parameter's size, for the differences of H and F: about the cube root of the rounding error
+_LEAST_SIZE = 1e-3  # of its range, for a parameter near zero
+_RUNAWAY = 2.0  # the relative change of H, beyond the bounds, that is taken for a diverging optimiser
+_KEPT = 64  # solutions that wait for their derivative; a larger batch under vmap is solved again
 
 
 def parametrize(
-    family: Callable[[float], Problem],
-    bounds: tuple[float, float],
-    steps: int | None = None,
+    family: Callable[[Any], Problem],
+    bounds: Any,
+    steps: Any = None,
     tol: float = 1e-5,
     device: Any = "plimex.qubit",
     evolution: str | Trotter | None = None,
     *,
     scheme: str | Scheme = "imex-euler",
 ) -> Callable[[Any], Any]:
-    """A function from a parameter θ to the solution of ``family(θ)``, which PennyLane can differentiate.
+    """A function from θ to the solution of ``family(θ)``, which Autograd, JAX and PyTorch can differentiate.
 
-    It returns y at the times after 0, (steps, unknowns), from the probabilities of a QNode that has θ
-    as its argument. One plan serves all θ within `bounds`, so the answer is smooth in θ; each call checks
-    that the plan holds for its θ. The gradient is PennyLane's central difference of that QNode. It
-    needs a simulator without shots.
+    `bounds` is (low, high) for a number θ, or a list of such pairs for a vector. `family` gets plain numbers.
+    The function returns y at the times after the first, (steps, unknowns), from the state of a QNode. A gradient
+    takes one more run of the QNode, on the adjoint system, however many parameters there are. It needs a
+    simulator without shots.
 
     >>> import pennylane as qml, plimex
-    >>> model = plimex.parametrize(lambda k: plimex.LinearODE([1.0], 1.0, stiff=[[-k]]), (0.5, 2.0), steps=1)
-    >>> slope = qml.grad(lambda k: model(k)[-1, 0])(qml.numpy.array(1.0))  # of 1 / (1 + k)
-    >>> round(float(slope), 3)
-    -0.25
+    >>> decay = lambda p: plimex.LinearODE([p[1]], 1.0, stiff=[[-p[0]]])
+    >>> model = plimex.parametrize(decay, [(0.5, 2.0), (0.0, 3.0)], steps=1)
+    >>> qml.grad(lambda p: model(p)[-1, 0])(qml.numpy.array([1.0, 1.0])).round(3)  # of p[1] / (1 + p[0])
+    array([-0.25,  0.5 ])
     """
     if not callable(family):
-        raise InputError("family is not a function; pass one that takes the parameter and returns a problem.")
-    low, high = _checks.shaped("bounds", bounds, (2,)).tolist()
-    if not _checks.real("bounds", low) < _checks.real("bounds", high):
-        raise InputError(f"bounds={bounds!r} is empty; pass (low, high) with low < high.")
-    backend, options, tol = Backend(device, None), Options(embedding="ones"), _checks.real("tol", tol)
-    if backend.shots is not None:
-        raise InputError("Differences of sampled results are all noise; use a device without shots.")
-
-    def request(value: float) -> Request:
-        problem = checked(family(value))
-        return Request.checked(problem, steps or problem._paper_steps, tol, scheme, "imex", "diagonal", options, None)
-
-    plan = Family(request, low, high)
-    lift, choice = plan.middle, backend.evolution(evolution, plan.middle.qubits)
-    if choice == "qsp":
-        raise InputError("The angles of evolution='qsp' do not vary smoothly with θ; use 'structured' or 'exact'.")
-    if isinstance(choice, Trotter) and choice.steps is None:
-        needs = [design(plan.at(value), replace(choice, order=choice.order or 2)).finest for value in plan.samples]
-        choice = Trotter(choice.gates, choice.order, math.ceil(lift.flow.time / min(needs)))
-    backend.require_width(lift.qubits)
-    simulator, wires = backend.device(lift.qubits)
-    measured = [wires[-1 - bit] for bit in measured_bits(lift)]
-
-    @lru_cache(4)
-    def circuit(value: float) -> Part:
-        here = plan.at(value)
-        return stages(here, design(here, choice).part())
-
-    def qnode(setting: signs.Setting, shift: float) -> Any:
-        def build(value: float) -> list[Any]:
-            return backend.operations(signed(lift, circuit(value), setting), wires)
-
-        def quantum(value: Any) -> Any:
-            _Parametrized(value, build, wires)
-            return qml.probs(wires=measured)
-
-        differences = {"h": shift, "approx_order": 2, "strategy": "center"}
-        return qml.QNode(quantum, simulator, diff_method="finite-diff", gradient_kwargs=differences, cache=False)
+        raise InputError("family is not a function; pass one that takes the parameters and returns a problem.")
+    job = Job.checked(device, evolution, None, None, None, Options())
+    if job.shots is not None:
+        raise InputError("parametrize reads the state vector; use a device without shots.")
+    model = _Model(family, bounds, steps, tol, scheme, job)
+    differentiable = derivatives.Differentiable(model)
 
     def solution(value: Any) -> Any:
-        number = _number(value)
-        plan.check(number)
-        settings = signs.settings(lift, by_mode=False)
-        shift = _SHIFT * max(abs(number), 1e-3 * (high - low))
-        u: Any = 0.0
-        for setting in settings:
-            outcomes = qnode(setting, shift)(value)
-            u = u + setting.factor * (outcomes[lift.index] - outcomes[lift.block + lift.index])
-        results = lift.system.results
-        return qml.math.reshape(u[results] * lift.system.to_physical.diagonal()[results], (lift.system.steps, -1))
+        parts = differentiable(derivatives.vector("θ", value, len(model.low)))
+        return parts[0] + 1j * parts[1] if model.complex else parts[0]
 
     return solution
 
 
-def _number(value: Any) -> float:
-    return _checks.real("θ", np.asarray(qml.math.unwrap([value])[0]))
+@dataclass
+class _Point:
+    """A solution, and what its derivatives have needed so far."""
+
+    solution: Linearised
+    residuals: np.ndarray | None = None  # ∂F − ∂H·u, for each parameter
+    adjoints: int = 0
+    jacobian: list[np.ndarray] = field(default_factory=list)
+
+
+class _Model:
+    """θ ↦ y, with its real part and any imaginary part stacked."""
+
+    def __init__(self, family: Callable[[Any], Problem], bounds: Any, steps: Any, tol: Any, scheme: Any, job: Job):
+        self.family, self.steps, self.tol, self.scheme, self.job = family, steps, tol, scheme, job
+        limits = _checks.array("bounds", bounds)
+        if limits.dtype.kind == "c" or not limits.size or (limits.shape[1:] != (2,) and limits.size != 2):
+            raise InputError(f"bounds={bounds!r} is not valid; pass (low, high), or one such pair for each parameter.")
+        self.low, self.high = limits.reshape(-1, 2).T
+        if not (self.low < self.high).all():
+            raise InputError(f"bounds={bounds!r} is empty; pass (low, high) with low < high.")
+        self.scalar = len(self.low) == 1
+        if limits.shape == (1, 2):  # one parameter, which the family may take as a number or as a vector
+            try:
+                family(float(self.low[0]))
+            except (TypeError, IndexError):
+                self.scalar = False
+        requests = [self._request(self.low + share * (self.high - self.low)) for share in (0.5, 0.0, 1.0)]
+        systems = [request.stepping.written for request in requests]
+        self.complex = any(part.dtype.kind == "c" for system in systems for part in (system.H, system.F))
+        self.shape: tuple[int, ...] = (1 + self.complex, systems[0].steps, len(systems[0].y0))
+        for system in systems:
+            self._require_alike(system)
+        checks.check_steps(requests[0].stepping.time_error, automatic=False)
+        self._points: OrderedDict[bytes, _Point] = OrderedDict()
+
+    def value(self, point: np.ndarray) -> np.ndarray:
+        self._points.pop(point.tobytes(), None)  # the family may have changed since
+        return self._stacked(self._at(point).solution.y)
+
+    def jvp(self, point: np.ndarray, tangent: np.ndarray) -> np.ndarray:
+        return self._stacked(self._at(point).solution.tangent(tangent @ self._residuals(point)))
+
+    def vjp(self, point: np.ndarray, cotangent: np.ndarray) -> np.ndarray:
+        here = self._at(point)
+        # A caller that asks again and again wants the whole Jacobian, which takes one solve for each parameter.
+        if not here.jacobian and here.adjoints + 1 >= len(point):
+            here.jacobian = [self.jvp(point, direction) for direction in np.eye(len(point))]
+        if here.jacobian:
+            return np.array([np.vdot(cotangent, column) for column in here.jacobian])
+        here.adjoints += 1
+        weights = cotangent[0] + 1j * cotangent[1] if self.complex else cotangent[0]
+        return (self._residuals(point) @ here.solution.adjoint(weights).conj()).real
+
+    def _at(self, point: np.ndarray) -> _Point:
+        if (found := self._points.get(point.tobytes())) is None:
+            request = self._request(_checks.array("θ", point))
+            self._require_alike(request.stepping.written)
+            self._require_near(point, request.stepping.written)
+            found = self._points[point.tobytes()] = _Point(Linearised(request, make_lift(request), self._solve))
+            while len(self._points) > _KEPT:
+                self._points.popitem(last=False)
+        return found
+
+    def _solve(self, lift: Lift) -> np.ndarray:
+        if lift.empty:
+            return np.zeros(len(lift.index))
+        evolution = self.job.admit(lift, partial(design, lift))
+        answer = (modes if self.job.in_blocks(lift) else state).run(self.job, lift, evolution)
+        checks.bounded_error(lift, answer, self.job.evolution_error(evolution))
+        return answer.u
+
+    def _residuals(self, point: np.ndarray) -> np.ndarray:
+        """Differences of the equations, not of solutions. At a bound they are one-sided, and still of order 2."""
+        here = self._at(point)
+        if here.residuals is None:
+            shifts, rows = _SHIFT * np.maximum(np.abs(point), _LEAST_SIZE * (self.high - self.low)), []
+            for k, shift in enumerate(shifts):
+                side = int(point[k] - shift < self.low[k]) - int(point[k] + shift > self.high[k])
+                stencil = {0: -1.5 * side, side: 2.0 * side, 2 * side: -0.5 * side} if side else {1: 0.5, -1: -0.5}
+                nearby = {j: self._request(point + j * shift * np.eye(1, len(point), k)[0]) for j in stencil}
+                rows.append(
+                    sum(w / shift * here.solution.residual(nearby[j].stepping.written) for j, w in stencil.items())
+                )
+            here.residuals = np.array(rows)
+        return here.residuals
+
+    def _request(self, point: np.ndarray) -> Request:
+        problem = checked(self.family(float(point[0]) if self.scalar else point.copy()))
+        steps = (
+            self.steps if self.steps is not None or isinstance(problem, Recurrence) else problem._paper_steps or "auto"
+        )
+        if isinstance(steps, str):
+            raise InputError(
+                "Automatic steps would move with θ; pass steps= as a number, or as the times sol.t of one solve."
+            )
+        return Request.checked(problem, steps, self.tol, self.scheme, "imex", "auto", None, None)
+
+    def _require_alike(self, system: System) -> None:
+        if (system.steps, len(system.y0)) != self.shape[1:]:
+            raise InputError("The steps or the unknowns change with θ; pass steps=, and keep the grid.")
+        if not self.complex and "c" in (system.H.dtype.kind, system.F.dtype.kind):
+            raise InputError("The problem is complex at this θ, but real at the bounds and between them; move those.")
+
+    def _require_near(self, point: np.ndarray, system: System) -> None:
+        if (point != (nearest := point.clip(self.low, self.high))).any():
+            H = self._request(nearest).stepping.written.H
+            if spectra.norm((system.H - H).data) > _RUNAWAY * spectra.norm(H.data):
+                raise InputError(
+                    f"θ={point.round(6).tolist()} is far beyond the bounds; widen the bounds, or take smaller "
+                    "optimiser steps."
+                )
+
+    def _stacked(self, y: np.ndarray) -> np.ndarray:
+        return np.array([y.real, y.imag][: self.shape[0]])

@@ -55,7 +55,7 @@ def test_the_gradient_comes_from_the_device():
     model = plimex.parametrize(heat, (0.5, 2), 2, device=device)
     with qml.Tracker(device) as tracker:
         qml.grad(lambda a: model(a)[-1, 0])(qml.numpy.array(1.0))
-    assert tracker.totals["executions"] == 3
+    assert tracker.totals["executions"] == 2
 
 
 def test_a_value_beyond_the_plan_is_refused():
@@ -70,7 +70,8 @@ def test_a_value_beyond_the_plan_is_refused():
         ((heat, (2, 1)), "low < high"),
         ((heat, (1, 2, 3)), "bounds"),
         ((lambda a: plimex.Heat(3, a=1, u0=1, t_end=a), (0.1, 0.2)), "pass steps="),
-        ((heat, (1, 2), 2, 1e-3, "plimex.qubit", "qsp"), "smoothly"),
+        ((heat, (1, 2), "auto"), "would move with θ"),
+        ((heat, [(1, 2), (3, 3)]), "low < high"),
     ],
 )
 def test_bad_families_are_refused(arguments, message):
