@@ -16,7 +16,7 @@ from ._errors import InputError, PlimexError, PlimexWarning, StepWarning
 
 _EXAMPLES = ("heat-1d", "heat-2d", "telegraph")
 _SETTINGS = ("steps", "t_eval", "tol", "scheme", "method", "precondition")
-_OPTIONS = ("flow", "check")
+_OPTIONS = ("flow", "check", "mitigate")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -68,9 +68,10 @@ def _parser() -> argparse.ArgumentParser:
         add("--precondition", metavar="NAME", help="auto, diagonal, block, spectral, dense or none (auto)")
         add("--flow", metavar="NAME", help="richardson or damped (the cheaper)")
         add("--check", action=argparse.BooleanOptionalAction, help="measure the errors by classical solves (on)")
-        add("--device", default="plimex.qubit", help="a PennyLane device, or a profile FILE.toml (plimex.qubit)")
+        add("--device", default="plimex.qubit", help="a PennyLane device, FILE.toml or ibm-fake (plimex.qubit)")
         add("--evolution", metavar="NAME", help="exact, structured, pauli or qsp (the best for the device)")
         add("--shots", type=_whole, metavar="N", help="their total; without, the state vector is read")
+        add("--mitigate", action="store_const", const=True, help="correct the counts for the device's noise")
         add("--seed", type=_whole, metavar="N", help="makes a simulator's shots repeatable")
         add(
             "--plot",
@@ -155,8 +156,10 @@ def _estimate(arguments: argparse.Namespace) -> str:
 
     problem, settings = _problem(arguments)
     profile = profile_of(arguments.device)
-    plan = plimex.schrodingerize(problem, **settings)
     shots = profile.shots if arguments.shots is None else _checks.integer("shots", arguments.shots)
+    if shots is not None and (asked := {name: True for name in ("by_mode", "mitigate") if getattr(profile, name)}):
+        settings["options"] = replace(settings.get("options") or plimex.Options(), **asked)
+    plan = plimex.schrodingerize(problem, **settings)
     sampling = {}
     if shots is not None:
         plan = plan._for_shots

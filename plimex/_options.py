@@ -28,6 +28,7 @@ class Options:
         recovery: how the slice is summed: "least-squares", "integral" or "point".
         by_mode: run one circuit for each Fourier mode, with no p register.
         amplify: raise the slice's probability by amplitude amplification.
+        mitigate: correct the counts for the device's noise, by calibration circuits. It implies `by_mode`.
         counts_file: where a run with shots keeps its raw counts, and resumes from.
         max_work: the floating-point operations above which a simulation is refused.
 
@@ -48,6 +49,7 @@ class Options:
     recovery: str = "least-squares"
     by_mode: bool = False
     amplify: bool = False
+    mitigate: bool = False
     counts_file: str | os.PathLike[str] | None = None
     max_work: float = 1e14
 
@@ -69,12 +71,16 @@ class Options:
             object.__setattr__(self, "p_qubits", _checks.integer("p_qubits", self.p_qubits, 2))
         if self.max_work != math.inf:
             _checks.positive("max_work", self.max_work)
-        for name in ("by_mode", "amplify", "check"):
+        for name in ("by_mode", "amplify", "check", "mitigate"):
             _checks.flag(name, getattr(self, name))
         if not isinstance(self.counts_file, str | os.PathLike | None):
             raise InputError(f"counts_file={self.counts_file!r} is not a path; pass one, such as 'counts.json'.")
         if self.by_mode and self.amplify:
             raise InputError("by_mode has no p register, so there is no slice to amplify; choose one of the two.")
+        if self.mitigate and self.amplify:
+            raise InputError(
+                "mitigate runs short circuits mode by mode, with no slice to amplify; choose one of the two."
+            )
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +11,9 @@ import numpy as np
 import pennylane as qml
 
 from . import _checks, _classical, _summary
-from ._circuits import pauli, resources, selection
+from ._circuits import pauli, resources, selection, short
 from ._circuits.catalogue import Catalogue
+from ._circuits.evolution import Evolution
 from ._circuits.pieces import pieces_of
 from ._errors import InputError, PlimexError
 from ._files.counts import Counts
@@ -22,12 +23,12 @@ from ._lift.planner import make_lift
 from ._lift.request import Request
 from ._options import Trotter, evolution_of
 from ._pennylane.operations import placed
-from ._readout import amplitudes, checks, quantities, signs
+from ._readout import amplitudes, checks, quantities, stored
 from ._readout.answer import Answer
 from ._run import measure, modes, state
 from ._run import shots as sampled
 from ._run.job import Job
-from ._solution import Solution
+from ._solution import Solution, from_parts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,6 +63,19 @@ class Plan:
     @cached_property
     def _for_shots(self) -> "Plan":
         return Plan(self._request, for_shots=True)
+
+    @cached_property
+    def _short(self) -> short.ShortCircuits | None:
+        return short.ShortCircuits.of(self._lift)
+
+    @cached_property
+    def _for_hardware(self) -> "Plan | None":
+        """The plan whose circuits are short, if there is one."""
+        for request in short.requests(self._request):
+            with suppress(PlimexError):
+                if (plan := Plan(request, for_shots=True))._short:
+                    return plan
+        return None
 
     @cached_property
     def _paper(self) -> "Plan":
@@ -145,22 +159,23 @@ class Plan:
 
         With shots it is first made again, with the profile and embedding that need the fewest.
         """
-        job = Job.checked(device, evolution, shots, seed, executor, self._request.options)
-        return (self if job.shots is None else self._for_shots)._run(job)
+        return self._run(Job.checked(device, evolution, shots, seed, executor, self._request.options))
 
     def reassemble(self, result: Any) -> Solution:
         """The solution from the `qml.state()` of your own QNode, or from a run's counts or counts file."""
         if not isinstance(result, Mapping | str | os.PathLike):
             answer = amplitudes.from_state(self._lift, amplitudes.checked_state(self._lift, result))
-            return self._solution(answer, None, {"device": "your own QNode"})
-        counts, plan = Counts.read(result), self._for_shots
-        if not counts.belongs_to(plan._lift.signature):
-            with suppress(PlimexError):  # counts of the first release, whose default plan was the paper's
-                plan = Plan(self._request.as_paper(steps=True), for_shots=True)
-        if not counts.belongs_to(plan._lift.signature) or counts.run.get("quantity") != "solution":
-            raise InputError("The counts are of another plan or quantity; plan with the arguments of that run.")
-        how = {name: str(counts.run.get(name)) for name in ("device", "evolution")}
-        return plan._solution(sampled.from_counts(plan._lift, counts), None, how)
+            return self._solution(answer, None, {"device": "your own QNode"}, self._time_error())
+        counts, where = Counts.read(result), "counts" if isinstance(result, Mapping) else result
+        if counts.run.get("quantity") == "solution":
+            if plan := self._plan_of(counts):
+                how = plan._how(str(counts.run.get("evolution")), counts.run.get("by_mode"), counts.run.get("amplify"))
+                return plan._solution(sampled.from_counts(plan._lift, counts), None, how, plan._time_error())
+            if stored.same_problem(counts, self._request.stepping.written):  # another release planned it otherwise
+                return from_parts(stored.solution_parts(counts, where))
+        raise InputError(
+            "The counts are of another plan or quantity; plan with the arguments of that run, or use plimex.load."
+        )
 
     def measure(
         self,
@@ -183,7 +198,10 @@ class Plan:
         """
         job = Job.checked(device, evolution, shots, seed, None, self._request.options)
         if job.by_mode:
-            raise InputError("measure needs the p register; drop by_mode, or use plan.run and sum sol.y.")
+            raise InputError(
+                f"measure needs the p register, but {job.why_by_mode} runs mode by mode; drop that, or use plan.run "
+                "and sum sol.y."
+            )
         plan = self if job.shots is None else self._for_shots
         kind, probes = quantities.probes(
             plan._lift, quantity, _is_final(at), self.wires[self._lift.qubits - self._lift.sign_qubit :]
@@ -192,10 +210,16 @@ class Plan:
         return measure.run(job, plan._lift, job.admit(plan._lift, plan._catalogue.design, whole=True), kind, probes)
 
     def shots_needed(self, error: float) -> int:
-        """About the shots for which `run` has the standard error `error`, in the measure of `tol`."""
-        lift = self._for_shots._lift
-        settings = signs.settings(lift, self._request.options.by_mode)
-        return signs.shots_for(lift, settings, _checks.positive("error", error))
+        """About the shots for which `run` has the standard error `error`, in the measure of `tol`.
+
+        It heeds the options `by_mode`, `amplify` and `mitigate`, and assumes a perfect device.
+        """
+        options, error = self._request.options, _checks.positive("error", error)
+        hardware = self._for_hardware if options.mitigate else None
+        plan = hardware or self._for_shots
+        return sampled.tomography_of(plan._lift, self._request, options, plan._short if hardware else None).shots_for(
+            error
+        )
 
     def resources(self, evolution: Choice = None) -> resources.Resources:
         """The cost of the circuit with `evolution`, by default "structured". Nothing is simulated."""
@@ -218,18 +242,57 @@ class Plan:
         return _summary.html_table("Plan", describe(self._request, self._lift))
 
     def _run(self, job: Job) -> Solution:
-        lift = self._lift
-        evolution = job.admit(lift, self._catalogue.design)
+        plan, blocks = (self, None) if job.shots is None else self._for_job(job)
+        lift = plan._lift
+        if blocks:
+            evolution = Evolution(sampled.SHORT, lift.generator, lift.flow.time)
+        else:
+            evolution = job.admit(lift, plan._catalogue.design)
+        how = plan._how(str(evolution), job.in_blocks(lift), job.options.amplify)
+        how |= {"device": job.backend.name, "seed": job.seed}
+        time_error = plan._time_error()  # before anything is paid for
         if lift.empty:  # nothing drives the flow, so there is no state to prepare
             zeros = np.zeros(len(lift.index))
             answer = Answer(zeros, 0.0, variance=None if job.shots is None else zeros)
         elif job.shots is not None:
-            answer = sampled.run(job, lift, evolution, job.shots)
+            summary = stored.summary(plan._request.stepping.written, plan._settings() | how, time_error)
+            answer = sampled.run(job, sampled.tomography_of(lift, plan._request, job, blocks), evolution, summary)
         else:
             answer = (modes if job.in_blocks(lift) else state).run(job, lift, evolution)
-        way = ", mode by mode" if job.in_blocks(lift) else ", amplified" if job.options.amplify else ""
-        how = {"device": job.backend.name, "evolution": f"{evolution}{way}", "seed": job.seed}
-        return self._solution(answer, job.evolution_error(evolution), how)
+        return plan._solution(answer, job.evolution_error(evolution), how, time_error)
+
+    def _for_job(self, job: Job) -> "tuple[Plan, short.ShortCircuits | None]":
+        """The plan for a run with shots, and its short circuits if it takes them. A run that resumes keeps its own."""
+        if job.options.counts_file is not None:
+            with suppress(InputError):  # a file that is missing or foreign is dealt with when the run opens it
+                counts = Counts.read(job.options.counts_file)
+                if plan := self._plan_of(counts):
+                    was_short = counts.run.get("evolution") == sampled.SHORT
+                    return plan, plan._short if was_short and job.wants_short_circuits else None
+        plan = self._for_hardware if job.wants_short_circuits else None
+        return (plan, plan._short) if plan and plan._lift.system_qubits < job.backend.width else (self._for_shots, None)
+
+    def _plan_of(self, counts: Counts) -> "Plan | None":
+        """The plan for these arguments that ran `counts`. The first release's default was the paper's."""
+        request = self._request
+        by_mode = replace(request, options=replace(request.options, by_mode=True, amplify=False))
+        for make in (
+            lambda: self._for_shots,
+            lambda: self._for_hardware,
+            lambda: Plan(by_mode, for_shots=True),
+            lambda: Plan(request.as_paper(steps=True), for_shots=True),
+        ):
+            with suppress(PlimexError):
+                if (plan := make()) and counts.belongs_to(plan._lift.signature):
+                    return plan
+        return None
+
+    def _how(self, evolution: str, by_mode: Any, amplified: Any) -> dict[str, Any]:
+        how = {"evolution": evolution + (", mode by mode" if by_mode else ", amplified" if amplified else "")}
+        work = "; ".join(
+            filter(None, [self._lift.classical_work, "exponentiated each mode's block of the Hamiltonian"])
+        )
+        return how | ({"classical work": work} if evolution == sampled.SHORT else {})
 
     def _settings(self) -> dict[str, Any]:
         lift, request = self._lift, self._request
@@ -256,12 +319,11 @@ class Plan:
                 return checks.checked_error(self._lift, answer, reference, request.tol, spent, designed), True
         return checks.bounded_error(self._lift, answer, evolution_error), False
 
-    def _solution(self, answer: Answer, evolution_error: float | None, how: dict[str, Any]) -> Solution:
-        lift, settings = self._lift, self._settings() | how
-        time_error = self._time_error()
+    def _solution(
+        self, answer: Answer, evolution_error: float | None, how: dict[str, Any], time_error: float | None
+    ) -> Solution:
+        lift, settings = self._lift, self._settings() | how | answer.described()
         error, settings["checked"] = self._error(answer, evolution_error, time_error)
-        if answer.counts:
-            settings["shots"] = sum(sum(job["counts"].values()) for job in answer.counts["jobs"])
         return Solution(
             t=lift.system.t.copy(),
             y=lift.system.history(answer.u),

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import _checks, _summary
 from ._errors import InputError
-from ._files import archive
+from ._files import archive, counts
 from ._files.text import FilePath
 from ._problems.base import Field
 from ._schemes.system import largest
@@ -125,9 +125,14 @@ class Solution:
         settings, shapes = self.settings, [f"{name} {self[name].shape}" for name in self.fields]
         rows = {"problem": settings.get("problem"), "scheme": settings.get("scheme")}
         rows["data"] = f"{', '.join(shapes or [f'y {self.y.shape}'])}, for t from {self.t[0]:g} to {self.t[-1]:g}"
-        rows["device"] = settings.get("device")
+        machine = settings.get("machine", settings.get("device"))
+        rows["device"] = (
+            settings.get("device") if machine == settings.get("device") else f"{machine}, by {settings['device']}"
+        )
         if settings.get("device") != "classical":
-            rows |= {name: settings.get(name) for name in ("evolution", "flow", "qubits", "classical work")}
+            rows |= {
+                name: settings.get(name) for name in ("evolution", "flow", "qubits", "classical work", "mitigation")
+            }
             rows["error"] = self._error_in_words()
         rows["time error"] = self._time_error_in_words()
         if self.success_probability is not None:
@@ -164,6 +169,13 @@ class Solution:
 
 
 def load(path: FilePath) -> Solution:
-    """The solution that `Solution.save` wrote to `path`, in any release."""
-    parts = archive.read(path)
+    """The solution that `Solution.save` wrote to `path`, or that in the counts file of a run, in any release."""
+    if not counts.is_json(path):
+        return from_parts(archive.read(path))
+    from ._readout import stored
+
+    return from_parts(stored.solution_parts(counts.Counts.read(path), path))
+
+
+def from_parts(parts: dict[str, Any]) -> Solution:
     return Solution(_fields=parts.pop("fields"), _time_error=parts.pop("time_error"), **parts)

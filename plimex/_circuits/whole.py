@@ -33,6 +33,17 @@ class Automatic(Part):
         return Automatic(self.exact.inverse(), partial(Part.inverse, self))
 
 
+class Amplified(Chain):
+    """`circuit`, then `rounds` of Grover's iteration, in which `mark` changes the sign of the wanted states."""
+
+    def __init__(self, circuit: Part, mark: Part, rounds: int) -> None:
+        about_zero = gates.reflection(gates.mask_of(circuit.bits)) + gates.phase(math.pi)
+        reflect = Gates("Reflect", circuit.bits, [(about_zero, 1)])
+        one_round = [mark, circuit.inverse(), reflect, circuit] if rounds else []
+        super().__init__("Amplify", [circuit, *one_round * rounds], circuit.bits)
+        self.circuit, self.mark, self.rounds = circuit, mark, rounds
+
+
 def stages(lift: Lift, evolution: Part) -> Chain:
     return Chain("Schrödingerize", [Preparation(lift), evolution, finish(lift)], evolution.bits)
 
@@ -62,12 +73,14 @@ def rounds_for(probability: float) -> int:
     return max(0, math.floor((_LAST_ANGLE / math.asin(math.sqrt(probability)) - 1) / 2))
 
 
-def amplified(circuit: Part, mask: int, rounds: int) -> Part:
-    """Amplify the states whose bits under `mask` are all 0: sin θ becomes sin((2·rounds + 1) θ)."""
-    mark = Gates("Mark", gates.set_bits(mask)[::-1], [(gates.reflection(mask), 1)])
-    about_zero = gates.reflection(gates.mask_of(circuit.bits)) + gates.phase(math.pi)
-    one_round = [mark, circuit.inverse(), Gates("Reflect", circuit.bits, [(about_zero, 1)]), circuit]
-    return Chain("Amplify", [circuit, *one_round * rounds], circuit.bits)
+def amplified(circuit: Part, mask: int, rounds: int, marking: Sequence[Gate] | None = None) -> Part:
+    """Amplify the states whose bits under `mask` are all 0: sin θ becomes sin((2·rounds + 1) θ).
+
+    Gates for `marking` choose other states instead, by changing their sign.
+    """
+    bits = gates.set_bits(mask)[::-1] if marking is None else circuit.bits
+    mark = Gates("Mark", bits, [(gates.reflection(mask) if marking is None else marking, 1)])
+    return Amplified(circuit, mark, rounds)
 
 
 def slice_mask(lift: Lift, circuit: Part) -> int:
@@ -75,15 +88,18 @@ def slice_mask(lift: Lift, circuit: Part) -> int:
     return gates.mask_of([*lift.beyond_slice, *(bit for bit in circuit.bits if bit >= lift.qubits)])
 
 
-def mode_block(lift: Lift, evolution: Evolution, reference: np.ndarray | None = None) -> Part:
+def mode_block(
+    lift: Lift, evolution: Evolution, reference: np.ndarray | None = None, instead: np.ndarray | None = None
+) -> Part:
     """The modes of `evolution` in equal superposition, each from z(0).
 
     With a `reference`, a unit vector of the system register, one more qubit holds that vector at rest
     where it is 0 and the evolved state where it is 1. The two then share any global phase.
+    The evolved state may start from a unit vector `instead`.
     """
     start = initial_state(lift)
     if reference is not None:
-        both = np.concatenate([reference, lift.initial]) / math.sqrt(2)
+        both = np.concatenate([reference, lift.initial if instead is None else instead]) / math.sqrt(2)
         start, evolution = Amplitudes("z(0)", 0, lift.system_qubits + 1, both.copy), evolution.under_control()
     count, part = len(evolution.generator.weights), evolution.part()
     modes = register(len(start.bits), count)

@@ -5,12 +5,13 @@ from functools import singledispatch
 
 import numpy as np
 import scipy.fft
+from scipy.special import eval_chebyu
 
 from .. import _progress
 from .._circuits.gates import set_bits
 from .._circuits.parts import Chain, Exact, Fourier, Part
 from .._circuits.prepare import Amplitudes, Preparation
-from .._circuits.whole import Automatic
+from .._circuits.whole import Amplified, Automatic
 from .chebyshev import propagate
 
 AxisOf = Mapping[int, int]  # the state's axis for each bit
@@ -73,10 +74,28 @@ def _automatic(part: Automatic, state: np.ndarray, axis_of: AxisOf) -> np.ndarra
 def _load(part: Amplitudes | Preparation, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
     """On |0…0⟩ the result is known, with its exact zeros and symmetries, from which the kernel gains."""
     axes = [axis_of[bit] for bit in part.bits]
-    blank = state[tuple(0 if axis in axes else slice(None) for axis in range(state.ndim))]
-    if np.count_nonzero(blank) < np.count_nonzero(state):
+    if not _blank(state, axes):
         return act.dispatch(Chain if isinstance(part, Chain) else Part)(part, state, axis_of)
     return on_axes(state, axes, lambda rows: np.outer(part.vector(), rows[0]))
+
+
+@act.register
+def _amplified(part: Amplified, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
+    """From |0…0⟩ every round turns the state in one plane, that of its marked part and the rest."""
+    if not _blank(state, [axis_of[bit] for bit in part.bits]):
+        return _chain(part, state, axis_of)
+    state = act(part.circuit, state, axis_of)
+    marked = (state - act(part.mark, state.copy(), axis_of)) / 2
+    angle = np.arctan2(np.linalg.norm(marked), np.linalg.norm(state - marked))
+    # sin((2r + 1)θ) / sin θ is Chebyshev's U_2r(cos θ), which has no 0/0.
+    wanted, rest = eval_chebyu(2 * part.rounds, [np.cos(angle), np.sin(angle)])
+    return wanted * marked + (-1) ** part.rounds * rest * (state - marked)
+
+
+def _blank(state: np.ndarray, axes: Sequence[int]) -> bool:
+    """Whether the qubits `axes` are all 0."""
+    zero = state[tuple(0 if axis in axes else slice(None) for axis in range(state.ndim))]
+    return np.count_nonzero(zero) == np.count_nonzero(state)
 
 
 @act.register

@@ -2,10 +2,15 @@
 
 import json
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 
 from .. import __version__
@@ -13,41 +18,51 @@ from .._errors import InputError
 from .output import replacing, writable
 from .text import MIB, FilePath, read_text, refusal
 
-FORMAT = 1
+FORMAT = 2  # format 1 has neither the machine nor the read-out
 
 _LIMIT = 1024 * MIB
 _MAX_COUNT = 2**53
+_DEFAULT_NAME = "plimex-counts-{}.json"
+_OPENING = re.compile(r'\s*\{\s*"format"')
 
 
+@dataclass
 class Counts:
-    """`plan` holds numbers that identify the plan, and `run` says how it ran. Each job is one
-    submission of the circuit named by its label, with the counts of its measured bit strings.
+    """One run with shots, as its file holds it.
+
+    Attributes:
+        plan: numbers that identify the plan.
+        run: how it ran, and on which machine.
+        readout: what turns the counts into a solution, as plain data.
+        jobs: each submission of a circuit: its label, the counts of its bit strings, and any vendor's id.
+        pending: the submission in flight: the label and shots of its "circuits", and its "id" once known.
+        lost: submissions that may have been paid for, and gave no counts.
     """
 
-    def __init__(self, plan: list[float], run: dict[str, Any], path: Path | None = None) -> None:
-        self.plan, self.run, self.path = plan, run, path
-        self.jobs: list[dict[str, Any]] = []
-
-    @classmethod
-    def resume(cls, plan: list[float], run: dict[str, Any], path: FilePath) -> "Counts":
-        """The counts that `path` holds of this run, if any. A file of another run is never overwritten."""
-        counts = cls(plan, run, writable(path))
-        if counts.path and counts.path.exists():
-            earlier = cls.read(counts.path)
-            if not earlier.belongs_to(plan) or earlier.run != run:
-                raise refusal(path, "holds the counts of another plan or run; name a new counts_file.")
-            counts.jobs = earlier.jobs
-        return counts
+    plan: list[float]
+    run: dict[str, Any]
+    readout: dict[str, Any] | None = None
+    jobs: list[dict[str, Any]] = field(default_factory=list)
+    pending: dict[str, Any] | None = None
+    lost: list[dict[str, Any]] = field(default_factory=list)
+    finished: bool = False
+    path: Path | None = None
+    format: int = FORMAT
 
     @classmethod
     def read(cls, source: FilePath | Mapping[str, Any]) -> "Counts":
         where = "counts" if isinstance(source, Mapping) else source
         try:
-            table = source if isinstance(source, Mapping) else json.loads(read_text(source, _LIMIT))
-            if table["format"] != FORMAT:
+            table = source if isinstance(source, Mapping) else _parsed(source)
+            if table["format"] not in (1, FORMAT):
                 raise refusal(where, f"has the format {table['format']!r}; use plimex {table.get('plimex')}.")
-            counts = cls([float(number) for number in table["plan"]], dict(table["run"]))
-            counts.jobs = [{"label": str(job["label"]), "counts": _checked(job["counts"])} for job in table["jobs"]]
+            counts = cls([float(number) for number in table["plan"]], dict(table["run"]), format=table["format"])
+            counts.jobs = [
+                {**job, "label": str(job["label"]), "counts": _checked(job["counts"])} for job in table["jobs"]
+            ]
+            if counts.format > 1:
+                counts.readout, counts.lost, counts.finished = table["readout"], list(table["lost"]), table["finished"]
+                counts.pending = _checked_submission(table["pending"]) if table.get("pending") else None
         except InputError:
             raise
         except (KeyError, TypeError, ValueError, AttributeError, RecursionError, OverflowError) as error:
@@ -58,38 +73,146 @@ class Counts:
             ) from error
         return counts
 
+    @contextmanager
+    def kept(self, path: FilePath | None) -> Iterator[None]:
+        """Hold a file for this run alone, and take up what it has. A file of another run is never overwritten.
+
+        With no `path` it is an unfinished file of the same run in this folder, or else a new one.
+        """
+        for candidate in [path] if path is not None else chain(self._unfinished(), _unused_names()):
+            target = writable(candidate)
+            with _locked(target) as held:
+                if not held and path is not None:
+                    raise refusal(path, "is in use by another run; wait for that one, or name a new counts_file.")
+                if not held or (path is None and target.exists() and not self._continues(target)):
+                    continue
+                if target.exists():
+                    self._take_up(target)
+                self.path = target.absolute()
+                self.save()
+                try:
+                    yield
+                finally:
+                    if not (self.jobs or self.pending or self.lost):
+                        self.path.unlink(missing_ok=True)
+                return
+
     def belongs_to(self, plan: list[float]) -> bool:
         pairs = zip(self.plan, plan, strict=False)
         return len(self.plan) == len(plan) and all(math.isclose(a, b, rel_tol=1e-7, abs_tol=1e-9) for a, b in pairs)
 
-    def shots(self, label: str) -> int:
-        return sum(sum(job["counts"].values()) for job in self.jobs if job["label"] == label)
+    def shots(self, label: str | None = None) -> int:
+        """Those of one circuit, or of all."""
+        return sum(sum(job["counts"].values()) for job in self.jobs if label in (None, job["label"]))
 
     def histogram(self, label: str, size: int) -> np.ndarray:
         """The counts of the first `size` outcomes."""
         histogram = np.zeros(size, int)
         for job in self.jobs:
-            for bits, count in job["counts"].items() if job["label"] == label else ():
+            for bits, number in job["counts"].items() if job["label"] == label else ():
                 if int(bits, 2) < size:
-                    histogram[int(bits, 2)] += count
+                    histogram[int(bits, 2)] += number
         return histogram
 
-    def add(self, label: str, counts: np.ndarray) -> None:
-        width = len(counts).bit_length() - 1
-        seen = np.flatnonzero(counts).tolist()
-        self.jobs.append({"label": label, "counts": {f"{k:0{width}b}": int(counts[k]) for k in seen}})
+    def settle(self, results: list[np.ndarray]) -> None:
+        """Keep the counts of the pending submission, one array for each of its circuits."""
+        assert self.pending is not None
+        vendor, jobs = {"id": self.pending["id"]} if self.pending["id"] else {}, []
+        for (label, _), counts in zip(self.pending["circuits"], results, strict=True):
+            width, seen = len(counts).bit_length() - 1, np.flatnonzero(counts).tolist()
+            jobs.append({"label": label, "counts": {f"{k:0{width}b}": int(counts[k]) for k in seen}, **vendor})
+        self.jobs, self.pending = self.jobs + jobs, None
+        self.save()
 
     def as_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, "plimex": __version__, "plan": self.plan, "run": self.run, "jobs": self.jobs}
+        names = ("plan", "run") + (("finished", "pending", "lost", "readout") if self.format > 1 else ()) + ("jobs",)
+        return {"format": self.format, "plimex": __version__} | {name: getattr(self, name) for name in names}
 
     def save(self) -> None:
         if self.path:
             with replacing(self.path) as file:
                 file.write(json.dumps(self.as_dict()).encode())
 
+    def _unfinished(self) -> list[Path]:
+        return [path for path in sorted(Path().glob(_DEFAULT_NAME.format("*"))) if self._continues(path)]
+
+    def _continues(self, path: Path) -> bool:
+        try:
+            earlier = self.read(path)
+        except InputError:
+            return False
+        return not earlier.finished and earlier.belongs_to(self.plan) and earlier.run == self.run
+
+    def _take_up(self, path: Path) -> None:
+        earlier = self.read(path)
+        # Format 1 names the plugin alone. That is enough to go on, unless the plugin serves several machines.
+        run = {"machine": earlier.run.get("device"), "hardware": self.run["hardware"]} | earlier.run
+        ours = earlier.belongs_to(self.plan)
+        if ours and "machine" not in earlier.run and run | {"machine": self.run["machine"]} == self.run != run:
+            raise refusal(
+                path,
+                f"does not name its machine, so its counts may not be those of {self.run['machine']}; name a new "
+                f'counts_file, or if they are, add "machine": "{self.run["machine"]}" to its "run".',
+            )
+        if not ours or run != self.run:
+            other = "" if run["machine"] == self.run["machine"] else f", on {run['machine']}"
+            raise refusal(path, f"holds the counts of another plan or run{other}; name a new counts_file.")
+        self.jobs, self.pending, self.lost = earlier.jobs, earlier.pending, earlier.lost
+        self.finished = earlier.finished
+
+
+def is_json(path: FilePath) -> bool:
+    """Whether `path` is to be read as counts, and not as a saved solution."""
+    with suppress(OSError, TypeError, ValueError):
+        if (file := Path(path).expanduser()).is_file():
+            with file.open("rb") as stream:
+                start = stream.read(2)
+            return start != b"PK" and (file.suffix.lower() == ".json" or start.startswith(b"{"))
+    return False
+
+
+def _unused_names() -> Iterator[Path]:
+    return (path for number in count(1) if not (path := Path(_DEFAULT_NAME.format(number))).exists())
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[bool]:
+    """Whether this run now holds `path`. The system frees the lock if the process dies."""
+    target = path.resolve()
+    lock = filelock.FileLock(target.with_name(f".{target.name}.lock"), timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        yield False
+        return
+    try:
+        yield True
+    finally:
+        with suppress(OSError):  # Windows deletes it on release
+            Path(lock.lock_file).unlink()
+        lock.release()
+
+
+def _parsed(path: FilePath) -> Any:
+    text = read_text(Path(path).expanduser() if isinstance(path, str | Path) else path, _LIMIT)
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        if _OPENING.match(text) or '{"format"'.startswith(text.strip()):
+            raise refusal(
+                path,
+                f"is cut short or damaged, near character {error.pos:,}; copy it again from where the run wrote it.",
+            ) from error
+        raise
+
 
 def _checked(counts: Mapping[str, Any]) -> dict[str, int]:
-    for bits, count in counts.items():
-        if not bits or bits.strip("01") or type(count) is not int or not 0 <= count < _MAX_COUNT:
+    for bits, number in counts.items():
+        if not bits or bits.strip("01") or type(number) is not int or not 0 <= number < _MAX_COUNT:
             raise ValueError(bits)
     return dict(counts)
+
+
+def _checked_submission(table: Mapping[str, Any]) -> dict[str, Any]:
+    circuits = [[str(label), int(shots)] for label, shots in table["circuits"]]
+    return {"circuits": circuits, "id": None if table["id"] is None else str(table["id"])}

@@ -18,7 +18,7 @@ _PACKAGE = Path(__file__).parents[1]
 _SHIPPED = (_PACKAGE / "_profiles", _PACKAGE.parent / "devices")  # in a wheel, and in a checkout
 _SECRET = re.compile(r"token|secret|passw|credential|(api|access|private)[-_ ]?key", re.IGNORECASE)
 _NUMBER = re.compile(r"(\d+(_\d+)*|0\.\d+)([eE][-+]?\d+)?")  # not 1.000, which may mean a thousand
-_KEYS = ("format", "device", "hardware", "evolution", "shots", "by_mode", "options", "limits")
+_KEYS = ("format", "device", "hardware", "evolution", "shots", "by_mode", "mitigate", "options", "limits")
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class DeviceProfile:
-    """`options` go to `qml.device`. `evolution`, `shots` and `by_mode` apply where the caller gives none."""
+    """`options` go to `qml.device`. `evolution` and `shots` apply where the caller gives none."""
 
     device: str
     hardware: bool = False
@@ -44,6 +44,7 @@ class DeviceProfile:
     by_mode: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
     limits: Limits = field(default_factory=Limits)
+    mitigate: bool = False
 
 
 def profile_of(device: FilePath) -> DeviceProfile:
@@ -85,7 +86,7 @@ def _checked(given: dict[str, Any], limits: dict[str, Any]) -> DeviceProfile:
     if not isinstance(given.get("device"), str):
         raise InputError('device is missing or not text; name one, as in device = "lightning.qubit".')
     given["device"] = given["device"].strip().lower()
-    for key in ("hardware", "by_mode"):
+    for key in ("hardware", "by_mode", "mitigate"):
         _checks.flag(key, given.get(key, False))
     if "evolution" in given:
         given["evolution"] = _checks.choice("evolution", str(given["evolution"]).strip().lower(), EVOLUTIONS)

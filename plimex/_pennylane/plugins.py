@@ -144,7 +144,6 @@ def seeded(device: Any, seed: int) -> Iterator[bool]:
         inner._rng.bit_generator.state = type(inner._rng.bit_generator)(seed).state
     elif name == "qiskit.remote" and hasattr(inner, "_kwargs"):
         inner._kwargs["simulator"] = {**inner._kwargs.get("simulator", {}), "seed_simulator": seed}
-        inner._transpile_args.setdefault("seed_transpiler", 0)
     elif name.startswith("qiskit.") and hasattr(inner, "run_args"):
         inner.run_args["seed_simulator"] = seed
     elif hasattr(getattr(inner, "_simulator", None), "_prng"):

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import import_module
+from types import SimpleNamespace
 from typing import Any
 
 from .._errors import InputError
@@ -108,15 +109,18 @@ def tracking(device: Any, ticket: Ticket) -> Iterator[None]:
 
 
 def _ibm(stack: ExitStack, device: Any, ticket: Ticket) -> None:
-    def run(original: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
+    def run(original: Callable[..., Any], sampler: Any, circuits: Any, **named: Any) -> Any:
         if ticket.id is None:
-            return ticket.made(lambda: original(*arguments, **named), lambda job: job.job_id())
+            return ticket.made(lambda: original(sampler, circuits, **named), lambda job: job.job_id())
         if not hasattr(device.service, "job"):
             raise JobFailed("a local back end keeps no jobs")
         job = device.service.job(ticket.id)
         _require_alive(job.status())
-        return job
+        (bits,) = job.result()[0].data.values()  # Qiskit numbers its registers afresh, so the name has changed
+        data = SimpleNamespace(**{circuits[0].cregs[0].name: bits})
+        return SimpleNamespace(result=lambda: [SimpleNamespace(data=data)])
 
+    device._transpile_args.setdefault("seed_transpiler", 0)  # so that circuits of one shape meet the same noise
     stack.enter_context(_intercepted(import_module("pennylane_qiskit.qiskit_device").Sampler, "run", run))
 
 

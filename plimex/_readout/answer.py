@@ -12,7 +12,8 @@ from .._lift.lift import Lift
 class Answer:
     """u, and the probability of the slice. Shots add the `variance` of each entry and the raw `counts`.
 
-    `drift` is the relative change of the anchor, which should have stayed at rest.
+    `drift` is the relative change of the anchor, which should have stayed at rest. `signal` is the share of
+    the signal that noise left, if that was corrected.
     """
 
     u: np.ndarray
@@ -20,6 +21,15 @@ class Answer:
     drift: float = 0.0
     variance: np.ndarray | None = None
     counts: dict[str, Any] | None = None
+    signal: float | None = None
+
+    def described(self) -> dict[str, Any]:
+        """What its counts add to a solution's settings."""
+        if self.counts is None:
+            return {}
+        run, shots = self.counts["run"], sum(sum(job["counts"].values()) for job in self.counts["jobs"])
+        how = {name: run[name] for name in ("device", "machine", "seed") if name in run} | {"shots": shots}
+        return how | ({} if self.signal is None else {"mitigation": f"noise left {self.signal:.0%} of the signal"})
 
     def stderr(self, lift: Lift) -> np.ndarray | None:
         return None if self.variance is None else lift.system.stderr(self.variance)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -27,11 +27,13 @@ class Estimate:
     """A `value` in physical units, with its standard error from the shots; `tol` comes on top.
 
     `success_probability` is the share of shots that carried the value. With no shots `stderr` is 0.
+    `evolutions` is how often the evolution or its inverse ran, over all shots.
     """
 
     value: float | complex
     stderr: float
     success_probability: float
+    evolutions: int = 0
 
     def __repr__(self) -> str:
         return f"Estimate({self.value:.6g} ± {self.stderr:.2g})"
@@ -48,6 +50,18 @@ class Probe:
     gates: Sequence[Gate]
     worth: np.ndarray
     norm: np.ndarray
+
+
+class Sums(NamedTuple):
+    """What the probes' `worth` and `norm` add up to, and the share of plain shots that `carried` them."""
+
+    total: complex
+    squared: float
+    total_variance: float
+    squared_variance: float
+    covariance: float
+    carried: float
+    evolutions: int
 
 
 def probes(lift: Lift, quantity: Any, final: bool, wires: Sequence[Hashable]) -> tuple[str, list[Probe]]:
@@ -75,24 +89,32 @@ def probes(lift: Lift, quantity: Any, final: bool, wires: Sequence[Hashable]) ->
     return "functional", _linear(lift, physical.T @ padded, real)
 
 
-def estimate(kind: str, used: Sequence[Probe], frequencies: Sequence[np.ndarray], shots: Sequence[float]) -> Estimate:
+def summed(used: Sequence[Probe], frequencies: Sequence[np.ndarray], shots: Sequence[float]) -> Sums:
     """Combine the frequencies of the probes' outcomes; `shots` is infinite for exact probabilities."""
-    total, squared = (
-        sum(getattr(p, part) @ f for p, f in zip(used, frequencies, strict=True)) for part in ("worth", "norm")
-    )
-    if kind != "functional" and not squared > 0:
-        return Estimate(0.0, math.inf if math.isfinite(shots[0]) else 0.0, 0.0)
-    if kind == "norm":
-        value, slopes = math.sqrt(squared), [probe.norm / (2 * math.sqrt(squared)) for probe in used]
-    elif kind == "observable":
-        value, slopes = total / squared, [(probe.worth - total / squared * probe.norm) / squared for probe in used]
+    samples = list(zip(used, frequencies, shots, strict=True))
+
+    def covariance(first: str, second: str) -> float:
+        terms = [(getattr(p, first), getattr(p, second).conj(), f, n) for p, f, n in samples]
+        return float(sum((a * b @ f - (a @ f) * (b @ f)).real / n for a, b, f, n in terms))
+
+    total, squared = (sum(getattr(p, part) @ f for p, f, _ in samples) for part in ("worth", "norm"))
+    carried = float(np.mean([f[(p.worth != 0) | (p.norm != 0)].sum() for p, f, _ in samples]))
+    spread = covariance("worth", "worth"), covariance("norm", "norm"), covariance("worth", "norm")
+    return Sums(total, float(np.real(squared)), *spread, carried, int(sum(shots)) if math.isfinite(shots[0]) else 0)
+
+
+def estimate(kind: str, sums: Sums) -> Estimate:
+    total, squared = sums.total, sums.squared
+    if kind == "functional":
+        value, variance = total, sums.total_variance
+    elif not squared > 0:
+        return Estimate(0.0, math.inf if sums.evolutions else 0.0, 0.0, sums.evolutions)
+    elif kind == "norm":
+        value, variance = math.sqrt(squared), sums.squared_variance / (4 * squared)
     else:
-        value, slopes = total, [probe.worth for probe in used]
-    variance = sum(
-        (np.abs(s) ** 2 @ f - abs(s @ f) ** 2) / n for s, f, n in zip(slopes, frequencies, shots, strict=True)
-    )
-    carried = np.mean([f[(p.worth != 0) | (p.norm != 0)].sum() for p, f in zip(used, frequencies, strict=True)])
-    return Estimate(np.asarray(value).item(), math.sqrt(max(variance, 0.0)), float(carried))
+        value = total.real / squared
+        variance = (sums.total_variance - 2 * value * sums.covariance + value**2 * sums.squared_variance) / squared**2
+    return Estimate(np.asarray(value).item(), math.sqrt(max(variance, 0.0)), sums.carried, sums.evolutions)
 
 
 def _linear(lift: Lift, weights: np.ndarray, real: bool) -> list[Probe]:

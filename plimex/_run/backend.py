@@ -1,5 +1,6 @@
 """A device as plimex sees it: what it can run, and how a circuit gets there."""
 
+import math
 import os
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -84,17 +85,26 @@ class Backend:
             )
         return evolution_of(asked)
 
+    @property
+    def width(self) -> float:
+        """The most qubits that a circuit may have."""
+        own = None if self.given is None or self.given.wires is None else len(self.given.wires)
+        return own or self.limits.qubits or math.inf
+
+    def gates(self, part: Part) -> int:
+        """About how many the device gets for `part`."""
+        return part.tally["gates"] + (0 if self.native else 2 * part.tally["cnots"])
+
     def require_width(self, qubits: int, at_least: bool = False) -> None:
         """Refuse a circuit that the device, or this machine's memory, cannot hold."""
-        own = None if self.given is None or self.given.wires is None else len(self.given.wires)
-        width, needs = own or self.limits.qubits, f"{'at least ' if at_least else ''}{qubits}"
-        if width is not None and width < qubits:
+        width, needs = self.width, f"{'at least ' if at_least else ''}{qubits}"
+        if width < qubits:
             raise InputError(
                 f"The device {self.name} has {width} wires, but the circuit needs {needs}; use a wider device, "
                 "or plimex.Options(by_mode=True), which needs no p register."
             )
         if not self.hardware:
-            held = own if own and self.native else qubits
+            held = int(width) if self.native and self.given is not None and self.given.wires else qubits
             what = f"A state vector of {needs if held == qubits else held} qubits on {self.name}"
             remedy = "use a smaller problem, or plimex.Options(by_mode=True), which holds one mode at a time"
             if self.name == "lightning.gpu" and 16 << held > (memory := plugins.gpu_memory()):
@@ -106,7 +116,7 @@ class Backend:
 
     def require_gates(self, part: Part, max_work: float, circuits: int = 1) -> None:
         """Refuse `circuits` like `part` if they are too long to build or to simulate."""
-        gates = part.tally["gates"] + (0 if self.native else 2 * part.tally["cnots"])
+        gates = self.gates(part)
         remedy = "use a smaller problem or a looser tol; plan.resources() gives the cost without a run"
         if not self.emulator:
             _memory.require(_BYTES_PER_GATE[self.native] * gates, f"A circuit of {gates:,} gates", remedy)

@@ -40,8 +40,12 @@ class Job:
         backend.evolution(evolution, 0)
         if shots is None and options.counts_file is not None:
             raise InputError("counts_file is given, but a run without shots has no counts; pass shots=.")
+        if shots is None and options.mitigate:
+            raise InputError("mitigate corrects counts, but a run without shots has none; pass shots=.")
         if job.by_mode and options.amplify:
-            raise InputError("A run mode by mode has no slice to amplify; drop amplify, or by_mode and executor.")
+            raise InputError(
+                f"{job.why_by_mode} runs mode by mode, which leaves no slice to amplify; drop one of the two."
+            )
         if executor is not None:
             if not (isinstance(executor, Executor) or hasattr(executor, "get_executor")):
                 raise InputError(
@@ -61,8 +65,27 @@ class Job:
         return self.backend.shots
 
     @property
+    def mitigate(self) -> bool:
+        return self.shots is not None and (self.options.mitigate or self.backend.profile.mitigate)
+
+    @property
     def by_mode(self) -> bool:
-        return self.options.by_mode or self.backend.profile.by_mode or self.executor is not None
+        return bool(self.why_by_mode)
+
+    @property
+    def why_by_mode(self) -> str:
+        """The argument that makes the run go mode by mode, if any."""
+        options, profile = self.options, self.backend.profile
+        causes = {"by_mode": options.by_mode, "mitigate": options.mitigate, "executor": self.executor is not None}
+        return next(
+            (name for name, on in (causes | {"the profile": profile.by_mode or self.mitigate}).items() if on), ""
+        )
+
+    @property
+    def wants_short_circuits(self) -> bool:
+        """Whether the run is one for hardware, or a rehearsal of it, with the evolution left to plimex."""
+        free = self.evolution is None and self.backend.profile.evolution is None
+        return free and self.shots is not None and (self.mitigate or (self.by_mode and not self.backend.native))
 
     def in_blocks(self, lift: Lift) -> bool:
         """Whether no circuit holds the whole p register."""

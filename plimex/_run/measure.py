@@ -2,62 +2,60 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from .._circuits.evolution import Evolution
-from .._circuits.parts import Part
 from .._circuits.whole import stages, then
 from .._errors import PlimexError, warn
 from .._lift.lift import Lift
-from .._readout import quantities, signs
+from .._readout import quantities
 from .._readout.checks import check_unseen
-from .._readout.quantities import Estimate, Probe
+from .._readout.quantities import Estimate, Probe, Sums
+from . import estimation
 from .job import Job
-from .sampling import Circuit, Sampler, probabilities
-from .shots import boosted, measured_bits, rounds_of
+from .sampling import Circuit, Sampler, probabilities, sampling
+from .shots import measured_bits
 
-_FEW_COUNTS = 30
+_FEW_COUNTS = 30  # below which a standard error from the counts is itself unsure
 _ENOUGH_COUNTS = 400  # for about 5%
 
 
 def run(job: Job, lift: Lift, evolution: Evolution, kind: str, probes: Sequence[Probe]) -> Estimate:
-    size = 2 * lift.block
-    circuit: Part
     if job.shots is None:
-        circuit = stages(lift, evolution.part())
+        exact = [
+            probabilities(job.backend, circuit)[: 2 * lift.block] for circuit in _circuits(job, lift, evolution, probes)
+        ]
+        sums = quantities.summed(probes, exact, [math.inf] * len(probes))
     else:
-        marks = [f"{np.abs(probe.worth + probe.norm) @ np.arange(1, size + 1):.6e}" for probe in probes]
+        marks = [f"{np.abs(probe.worth + probe.norm) @ np.arange(1, 2 * lift.block + 1):.6e}" for probe in probes]
         marks += [f"{sum(gate.angle for probe in probes for gate in probe.gates):.6f}"]
-        described = {"quantity": [kind, *marks], "evolution": str(evolution), "amplify": job.options.amplify}
-        sampler = Sampler(job.backend, lift, job.options, described, job.seed)
-        circuit, shots = boosted(job, sampler, lift, evolution, job.shots)
+        amplify = "estimation" if job.options.amplify else False
+        with sampling(
+            job, lift, {"quantity": [kind, *marks], "evolution": str(evolution), "amplify": amplify}
+        ) as sampler:
+            sums = (estimation.run if amplify else _sampled)(job, sampler, lift, evolution, probes)
+    check_unseen(lift, math.sqrt(max(sums.squared, 0.0)) if kind == "observable" else None)
+    return quantities.estimate(kind, sums)
+
+
+def _circuits(job: Job, lift: Lift, evolution: Evolution, probes: Sequence[Probe]) -> list[Circuit]:
+    circuit = stages(lift, evolution.part())
     circuits = [Circuit(probe.label, then(circuit, "Probe", probe.gates), measured_bits(lift)) for probe in probes]
     job.require(circuits[-1].part, evolution, len(circuits))
-    if job.shots is None:
-        exact = [probabilities(job.backend, circuit)[:size] for circuit in circuits]
-        _judge(lift, kind, probes, exact)
-        return quantities.estimate(kind, probes, exact, [math.inf] * len(probes))
+    return circuits
 
-    sampler.collect(circuits, shots)
+
+def _sampled(job: Job, sampler: Sampler, lift: Lift, evolution: Evolution, probes: Sequence[Probe]) -> Sums:
+    sampler.collect(_circuits(job, lift, evolution, probes), job.shots or 0)
     totals = [sampler.counts.shots(probe.label) for probe in probes]
-    counts = [sampler.counts.histogram(probe.label, size) for probe in probes]
-    frequencies = [c / n for c, n in zip(counts, totals, strict=True)]
-    result = quantities.estimate(kind, probes, frequencies, totals)
-    carried = result.success_probability * sum(totals)
-    needed = f"an error of 5% needs about {_ENOUGH_COUNTS * len(probes) * sum(totals) / max(carried, 1):,.0f} or more"
+    counts = [sampler.counts.histogram(probe.label, 2 * lift.block) for probe in probes]
+    sums, shots = quantities.summed(probes, [c / n for c, n in zip(counts, totals, strict=True)], totals), sum(totals)
+    carried = sums.carried * shots
+    needed = f"an error of 5% needs about {_ENOUGH_COUNTS * len(probes) * shots / max(carried, 1):,.0f} or more"
+    needed += ", or far fewer with plimex.Options(amplify=True)"
     if not carried:
-        raise PlimexError(f"None of the {sum(totals):,} shots landed in the slice; {needed}.")
+        raise PlimexError(f"None of the {shots:,} shots landed in the slice; {needed}.")
     if carried < _FEW_COUNTS * len(probes):
-        warn(f"Too few shots landed in the slice ({carried:.0f} of {sum(totals):,}) to trust the error; {needed}.")
-    gain, doubt = signs.amplification(float(np.sum(counts)), sum(totals), rounds_of(lift, sampler.counts))
-    _judge(lift, kind, probes, [f / gain for f in frequencies])
-    power = {"functional": 1.0, "norm": 0.5, "observable": 0.0}[kind]
-    value = result.value / gain**power
-    return replace(result, value=value, stderr=math.hypot(result.stderr / gain**power, power * doubt * abs(value)))
-
-
-def _judge(lift: Lift, kind: str, probes: Sequence[Probe], frequencies: Sequence[np.ndarray]) -> None:
-    size = quantities.estimate("norm", probes, frequencies, [math.inf] * len(probes)).value
-    check_unseen(lift, abs(size) if kind == "observable" else None)
+        warn(f"Too few shots landed in the slice ({carried:.0f} of {shots:,}) to trust the error; {needed}.")
+    return sums

@@ -1,12 +1,9 @@
-"""Sharing shots among circuits, and submitting them."""
+"""Submitting circuits with shots, so that none is paid for twice."""
 
-import math
 import sys
-from collections.abc import Hashable, Sequence
-from contextlib import nullcontext
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import lru_cache, partial
-from itertools import count
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,12 +15,12 @@ from .._circuits.parts import Part
 from .._errors import InputError, PlimexError, warn
 from .._files.counts import Counts
 from .._lift.lift import Lift
-from .._options import Options
-from .._pennylane import plugins
+from .._pennylane import plugins, vendors
 from .backend import Backend
+from .job import Job
+from .shares import Capacity, share, whole_counts
 
 _SHOTS_IN_MEMORY = 4_000_000  # a simulator lists every sample of a circuit
-_JOBS_PER_CIRCUIT = 3  # on average, where equal jobs must approximate unequal shares
 _TYPICAL_ERROR = 5e-3  # of a two-qubit gate, on hardware that states none
 _HOPELESS_FAULTS = 1.0  # expected in one circuit
 
@@ -37,103 +34,161 @@ class Circuit(NamedTuple):
     weight: float = 1.0
 
 
-class Sampler:
-    """The submissions of one run. `run` describes it, and is stored with its counts."""
+Batch = Sequence[tuple[Circuit, int]]  # circuits, each with its shots
 
-    def __init__(self, backend: Backend, lift: Lift, options: Options, run: dict[str, Any], seed: int | None) -> None:
-        self.backend, self.seed = backend, seed
-        run, path = {"device": backend.name, "shots": backend.shots, "seed": seed, **run}, options.counts_file
-        if path is None and backend.hardware:
-            path = next(name for n in count(1) if not (name := Path(f"plimex-counts-{n}.json")).exists())
-        self.counts = Counts(lift.signature, run) if path is None else Counts.resume(lift.signature, run, path)
+
+@contextmanager
+def sampling(job: Job, lift: Lift, run: dict[str, Any], readout: dict[str, Any] | None = None) -> Iterator["Sampler"]:
+    """The submissions of one run, with its counts file. `run` describes it, and is stored with `readout`."""
+    backend, path = job.backend, job.options.counts_file
+    where = {"device": backend.name, "machine": backend.machine, "hardware": backend.hardware}
+    counts = Counts(lift.signature, {**where, "shots": backend.shots, "seed": job.seed, **run}, readout)
+    with counts.kept(path) if path is not None or backend.hardware else nullcontext():
+        try:
+            yield Sampler(backend, counts, job.seed)
+        except KeyboardInterrupt:
+            if counts.path and (counts.jobs or counts.pending):
+                _say(_progress_of(counts))
+            raise
+        counts.finished = True
+        counts.save()
+
+
+class Sampler:
+    def __init__(self, backend: Backend, counts: Counts, seed: int | None) -> None:
+        self.backend, self.counts, self.seed = backend, counts, seed
 
     def collect(self, circuits: Sequence[Circuit], shots: int) -> None:
         """Run `circuits` with `shots` in all, but for those that the counts already hold."""
-        backend, jobs = self.backend, self._jobs(circuits, shots)
-        if not jobs:
+        backend, counts, labelled = self.backend, self.counts, {circuit.label: circuit for circuit in circuits}
+        if counts.finished:
             return
         if not backend.native:
-            self._review(circuits, jobs)
-        # PennyLane returns a batch whole or not at all, so kept counts go in batches that a device finishes whole.
-        size = backend.limits.batch or (1 if self.counts.path or backend.name == "qiskit.remote" else len(jobs))
+            self._require_limits(circuits)
         device, wires = backend.device(max(len(circuit.part.bits) for circuit in circuits))
-        tape = lru_cache(1)(partial(_tape, backend, wires))  # a circuit's jobs are neighbours
-        with _progress.bar(len(jobs), "Circuits") as bar:
-            for start in range(0, len(jobs), size):
-                batch = jobs[start : start + size]
-                self._submit(device, batch, [tape(circuit).copy(shots=n) for circuit, n in batch])
+        tape = lru_cache(1)(partial(_tape, backend, wires))  # a circuit's copies are neighbours
+        if counts.pending and all(label in labelled for label, _ in counts.pending["circuits"]):
+            self._recover(device, [(labelled[label], n) for label, n in counts.pending["circuits"]], tape)
+        shares, most, size = share(
+            shots, np.array([circuit.weight for circuit in circuits]), self._capacity(device, shots)
+        )
+        copies = []
+        for circuit, wanted in zip(circuits, shares, strict=True):
+            whole, rest = divmod(max(wanted - counts.shots(circuit.label), 0), most)
+            copies += [(circuit, most)] * whole + ([(circuit, rest)] if rest else [])
+        batches = _batches(copies, size, equal=not backend.native)
+        if batches and not backend.native:
+            self._announce(device, batches)
+        with _progress.bar(len(copies), "Circuits") as bar:
+            for batch in batches:
+                self._submit(device, batch, tape, None)
                 bar.update(len(batch))
 
-    def _jobs(self, circuits: Sequence[Circuit], shots: int) -> list[tuple[Circuit, int]]:
-        backend, weights = self.backend, np.array([circuit.weight for circuit in circuits])
-        if shots < len(circuits):
-            raise InputError(f"shots={shots} cannot cover the {len(circuits)} circuits; pass far more.")
-        most = backend.limits.shots or (shots if backend.emulator or backend.hardware else _SHOTS_IN_MEMORY)
-        unit = 1
-        if not backend.native:  # plugins batch only circuits with equal shots
-            number = len(circuits) * (1 if np.allclose(weights, weights[0], atol=0) else _JOBS_PER_CIRCUIT)
-            most = unit = shots // min(shots, number * math.ceil(shots / most / number))
-        jobs = []
-        for circuit, units in zip(circuits, _apportion(shots // unit, weights), strict=True):
-            whole, rest = divmod(max(units * unit - self.counts.shots(circuit.label), 0), most)
-            jobs += [(circuit, most)] * whole + ([(circuit, rest)] if rest else [])
-        return jobs
-
-    def _review(self, circuits: Sequence[Circuit], jobs: Sequence[tuple[Circuit, int]]) -> None:
-        """Hold the circuits against the device's limits and noise, and say what hardware will be sent."""
+    def _capacity(self, device: Any, shots: int) -> Capacity:
         backend, limits = self.backend, self.backend.limits
-        deepest = max((circuit.part for circuit in circuits), key=lambda part: part.tally["cnots"])
-        cnots, remedy = deepest.tally["cnots"], "use fewer steps, a looser tol, or plimex.Options(by_mode=True)"
-        sizes = [("two-qubit gates", cnots, limits.two_qubit_gates)]
+        # PennyLane returns a batch whole or not at all, so kept counts go in batches that a device finishes whole.
+        batch = limits.batch or (1 if self.counts.path else None)
+        circuits, total = vendors.job_limits(backend.name, device) or (batch, None)
+        most = limits.shots or (shots if backend.emulator or backend.hardware else _SHOTS_IN_MEMORY)
+        return Capacity(most, circuits and min(circuits, limits.batch or circuits), total, not backend.native)
+
+    def _require_limits(self, circuits: Sequence[Circuit]) -> None:
+        limits, deepest = self.backend.limits, _deepest(circuits)
+        sizes = [("two-qubit gates", deepest.tally["cnots"], limits.two_qubit_gates)]
         if limits.gates:
             sizes.append(("gates", sum(len(lower(gates)) * repeats for gates, repeats in deepest.runs), limits.gates))
         for name, size, limit in sizes:
             if limit and size > limit:
-                raise InputError(f"A circuit has {size:,} {name}, and {backend.name} takes {limit:,}; {remedy}.")
+                raise InputError(
+                    f"A circuit has {size:,} {name}, and {self.backend.name} takes {limit:,}; {self._shorter}."
+                )
+
+    def _announce(self, device: Any, batches: Sequence[Batch]) -> None:
+        """Say what hardware will be sent, and warn where noise will drown it."""
+        backend, copies = self.backend, [copy for batch in batches for copy in batch]
+        deepest = _deepest([circuit for circuit, _ in copies])
+        cnots = deepest.tally["cnots"]
         if backend.hardware:
-            print(
-                f"plimex: sending {len(jobs):,} circuit(s) to {backend.name}, on {len(deepest.bits)} qubits with up to "
-                f"{cnots:,} two-qubit gates each before routing, and {sum(n for _, n in jobs):,} shots in all. "
-                f"Counts go to {self.counts.path}.",
-                file=sys.stderr,
+            _say(
+                f"sending {len(copies):,} circuit(s) in {len(batches):,} job(s) to {backend.machine}, on "
+                f"{len(deepest.bits)} qubits with up to {cnots:,} two-qubit gates each before routing, and "
+                f"{sum(n for _, n in copies):,} shots in all. Counts go to {self.counts.path}."
             )
-        error = limits.two_qubit_error or plugins.two_qubit_error(backend.device(len(deepest.bits))[0])
-        error = error or (_TYPICAL_ERROR if backend.hardware else 0.0)
+        error = backend.limits.two_qubit_error or plugins.two_qubit_error(device)
+        error = error or (_TYPICAL_ERROR if backend.hardware and not backend.exact else 0.0)
         if cnots * error > _HOPELESS_FAULTS:
             warn(
                 f"The depth is far beyond what noise allows: {cnots:,} two-qubit gates at an error of {error:.1e} "
-                f"make {cnots * error:.1f} faults in each shot, so expect noise; {remedy}."
+                f"make {cnots * error:.1f} faults in each shot, so expect noise; {self._shorter}."
             )
 
-    def _submit(
-        self, device: Any, batch: Sequence[tuple[Circuit, int]], tapes: Sequence[qml.tape.QuantumScript]
-    ) -> None:
+    @property
+    def _shorter(self) -> str:
+        if self.counts.run.get("by_mode"):
+            return "use fewer steps or a coarser grid"
+        return "use fewer steps, a looser tol, or plimex.Options(by_mode=True)"
+
+    def _recover(self, device: Any, batch: Batch, tape: Any) -> None:
+        """Fetch the job that was in flight when an earlier run stopped, or say that it is lost."""
+        counts, pending, cause = self.counts, self.counts.pending, "it has no id to fetch it by"
+        assert pending is not None
+        if self.backend.hardware and pending["id"]:
+            try:
+                return self._submit(device, batch, tape, pending["id"])
+            except vendors.JobFailed as failure:
+                cause = f"its id is {pending['id']}, and {failure}"
+        counts.pending = None
+        if self.backend.hardware:
+            counts.lost.append(pending | {"cause": cause})
+            _say(
+                f"a job of {len(batch)} circuit(s) and {sum(n for _, n in batch):,} shots could not be recovered: "
+                f"{cause}. It may have been paid for, and is sent again."
+            )
+        counts.save()
+
+    def _submit(self, device: Any, batch: Batch, tape: Any, earlier: str | None) -> None:
+        """Run `batch` as one job, or fetch the `earlier` job that ran it."""
         backend, counts = self.backend, self.counts
+        tapes = [tape(circuit).copy(shots=shots) for circuit, shots in batch]
+        rng = np.random.default_rng(None if self.seed is None else [self.seed, len(counts.jobs)])
         seeding: Any = nullcontext(True)
         if self.seed is not None and not backend.hardware:
-            seeding = plugins.seeded(device, int(np.random.default_rng([self.seed, len(counts.jobs)]).integers(2**30)))
+            seeding = plugins.seeded(device, int(rng.integers(2**30)))
+
+        def keep(job_id: str | None) -> None:
+            counts.pending = {"circuits": [[circuit.label, shots] for circuit, shots in batch], "id": job_id}
+            counts.save()
+
+        ticket = vendors.Ticket(earlier, keep, sent=earlier is not None)
         try:
-            with seeding as repeatable, backend.running():
+            keep(earlier)
+            with seeding as repeatable, backend.running(), vendors.tracking(device, ticket):
                 results = qml.execute(tapes, device, diff_method=None, cache=False)
-        except PlimexError as error:
-            if counts.path and counts.jobs:
-                raise PlimexError(
-                    f"{error} The {len(counts.jobs)} finished circuit(s) are in {counts.path}; resume with "
-                    f"plimex.Options(counts_file={str(counts.path)!r})."
-                ) from error
+        except BaseException as error:
+            if not ticket.sent:
+                counts.pending = None
+                counts.save()
+            if isinstance(error, PlimexError) and counts.path and (counts.jobs or counts.pending):
+                gone = ' If the vendor no longer has that job, set "pending" to null in the file.' if earlier else ""
+                raise PlimexError(f"{error} {_progress_of(counts)}{gone}") from error
             raise
-        for (circuit, shots), frequencies in zip(batch, results, strict=True):
-            counts.add(circuit.label, np.rint(_in_order(circuit, frequencies) * shots))
-        counts.save()
+        frequencies = [_in_order(circuit, result) for (circuit, _), result in zip(batch, results, strict=True)]
+        count = (lambda p, shots: rng.multinomial(shots, p / p.sum())) if backend.exact else whole_counts
+        counts.settle([count(p, shots) for p, (_, shots) in zip(frequencies, batch, strict=True)])
         if not repeatable:
             warn(f"seed={self.seed} has no effect, as plimex cannot seed {backend.name}; seed the device itself.")
 
 
 def probabilities(backend: Backend, circuit: Circuit) -> np.ndarray:
     """The exact probability of each outcome, from the state vector."""
+    return marginal(circuit, np.abs(backend.state(circuit.part)) ** 2)
+
+
+def marginal(circuit: Circuit, chances: np.ndarray) -> np.ndarray:
+    """The probability of each outcome, from those of all the circuit's basis states."""
     bits = circuit.part.bits
-    tensor = (np.abs(backend.state(circuit.part)) ** 2).reshape([2] * len(bits))
-    return _in_order(circuit, tensor.sum(tuple(k for k, bit in enumerate(bits) if bit not in circuit.measured)))
+    unmeasured = tuple(k for k, bit in enumerate(bits) if bit not in circuit.measured)
+    return _in_order(circuit, chances.reshape([2] * len(bits)).sum(unmeasured))
 
 
 def _tape(backend: Backend, wires: Sequence[Hashable], circuit: Circuit) -> qml.tape.QuantumScript:
@@ -150,7 +205,28 @@ def _in_order(circuit: Circuit, result: Any) -> np.ndarray:
     return tensor.transpose([as_returned.index(bit) for bit in circuit.measured]).ravel()
 
 
-def _apportion(total: int, weights: np.ndarray) -> list[int]:
-    """Whole numbers of at least 1 that sum to `total`, otherwise in proportion to `weights`."""
-    edges = np.rint(np.cumsum(weights) / weights.sum() * (total - len(weights))).astype(int)
-    return (1 + np.diff(edges, prepend=0)).tolist()
+def _batches(copies: Batch, size: int, equal: bool) -> list[Batch]:
+    batches: list[list[tuple[Circuit, int]]] = []
+    for copy in copies:
+        if not batches or len(batches[-1]) == size or (equal and batches[-1][0][1] != copy[1]):
+            batches.append([])
+        batches[-1].append(copy)
+    return list(batches)
+
+
+def _deepest(circuits: Sequence[Circuit]) -> Part:
+    return max((circuit.part for circuit in circuits), key=lambda part: part.tally["cnots"])
+
+
+def _progress_of(counts: Counts) -> str:
+    job = (
+        f", with the id of the job in flight, {counts.pending['id']}" if counts.pending and counts.pending["id"] else ""
+    )
+    return (
+        f"The {len(counts.jobs)} finished circuit(s) are in {counts.path}{job}; resume with the same call, or with "
+        f"plimex.Options(counts_file={str(counts.path)!r})."
+    )
+
+
+def _say(message: str) -> None:
+    print(f"plimex: {message}", file=sys.stderr)

@@ -1,7 +1,9 @@
 """A run that finds every unknown from counts alone."""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -9,48 +11,70 @@ from .._circuits import gates
 from .._circuits.evolution import Evolution
 from .._circuits.parts import Part, register
 from .._circuits.prepare import loading
-from .._circuits.whole import amplified, interference, mode_block, rounds_for, slice_mask, stages, then
+from .._circuits.short import ShortCircuits
+from .._circuits.whole import amplified, interference, mode_block, slice_mask, stages, then
+from .._emulator.actions import act
+from .._emulator.chebyshev import propagate
 from .._errors import InputError
 from .._files.counts import Counts
 from .._flows import spectra
 from .._lift.lift import Lift
-from .._readout import signs
+from .._lift.request import Request
+from .._options import Options
+from .._readout import mitigation, signs, stored
 from .._readout.answer import Answer
+from .._readout.decoder import Decoder, rounds_of
+from .._readout.signs import Setting, Tomography
 from .job import Job
-from .sampling import Circuit, Sampler
+from .sampling import Circuit, Sampler, marginal, sampling
 
-_PILOT_SHARE = 0.1  # of the shots, which tell how many rounds of amplification to take
-_PILOT_SIGMAS = 3.0
+SHORT = "exact blocks by multiplexed rotations"  # stored counts are known by this name
 
 
-def run(job: Job, lift: Lift, evolution: Evolution, shots: int) -> Answer:
-    settings = signs.settings(lift, job.by_mode)
-    if not job.options.amplify:
-        signs.require_shots(lift, settings, shots)
-    described = {"quantity": "solution", "evolution": str(evolution), "by_mode": job.by_mode}
-    sampler = Sampler(job.backend, lift, job.options, {**described, "amplify": job.options.amplify}, job.seed)
-    if job.by_mode:
-        circuits = [_mode_circuit(lift, evolution, setting) for setting in settings]
-    else:
-        circuit, shots = boosted(job, sampler, lift, evolution, shots)
-        circuits = [Circuit(s.label, signed(lift, circuit, s), measured_bits(lift)) for s in settings]
-    job.require(circuits[-1].part, evolution, len(circuits))
-    sampler.collect(circuits, shots)
+def run(job: Job, tomography: Tomography, evolution: Evolution, summary: Mapping[str, Any]) -> Answer:
+    """`summary` is stored with the counts, so that they give a whole solution with no plan."""
+    lift, shots, settings = tomography.lift, job.shots or 0, tomography.settings
+    tomography.require_shots(shots)
+    circuits, ideal = [], {}
+    if tomography.by_mode:
+        circuits = [_mode_circuit(tomography, evolution, setting) for setting in settings]
+        job.require(circuits[-1].part, evolution, len(circuits))
+    if tomography.mitigate:
+        weight = sum(circuit.weight for circuit in circuits) * mitigation.SHARE / (1 - mitigation.SHARE)
+        for number in range(mitigation.CIRCUITS):
+            pair = _calibration(tomography, evolution, number, weight / mitigation.CIRCUITS / len(mitigation.TURNS))
+            ideal[pair[0].label] = _ideal_signal(pair[0], lift.block)
+            # Spread through the run, so that they see the drift that the others see.
+            position = number * (len(settings) // mitigation.CIRCUITS + len(pair))
+            circuits[position:position] = pair
+    decoder = Decoder.of(tomography, ideal)
+    described = {"quantity": "solution", "evolution": str(evolution), "by_mode": tomography.by_mode}
+    described |= {"amplify": tomography.amplify} | ({"mitigate": True} if tomography.mitigate else {})
+    with sampling(job, lift, described, stored.table_of(decoder, lift.layout.fields, summary)) as sampler:
+        if not tomography.by_mode:
+            circuit, shots = _boosted(job, sampler, lift, evolution, shots)
+            circuits = [Circuit(s.label, _signed(lift, circuit, s), measured_bits(lift)) for s in settings]
+            job.require(circuits[-1].part, evolution, len(circuits))
+        sampler.collect(circuits, shots)
     return from_counts(lift, sampler.counts)
 
 
+def tomography_of(lift: Lift, request: Request, how: Options | Job, short: ShortCircuits | None) -> Tomography:
+    """The read-out that a job, or the options alone, ask for. A check's classical solve gives the solution's size."""
+    known = None
+    if request.options.check:
+        with suppress(InputError):  # the matrix exponential of a huge, stiff system is out of reach
+            known = lift.system.unknowns(request.stepping.written, request.stepping.marched[0])
+    return Tomography(lift, how.by_mode or how.mitigate, request.options.amplify, how.mitigate, short, known)
+
+
 def from_counts(lift: Lift, counts: Counts) -> Answer:
-    settings = signs.settings(lift, bool(counts.run.get("by_mode")))
-    histograms = {
-        s.label: signs.Histogram(counts.shots(s.label), counts.histogram(s.label, 2 * lift.block).reshape(2, -1))
-        for s in settings
-    }
-    if missing := sum(not histogram.shots for histogram in histograms.values()):
-        raise InputError(
-            f"The counts lack {missing} of the {len(settings)} circuits; finish the run with "
-            "plimex.Options(counts_file=...), which resumes it."
-        )
-    return replace(signs.from_histograms(lift, settings, histograms, rounds_of(lift, counts)), counts=counts.as_dict())
+    """The answer in the counts of a run of `lift`, which the first release stored without their read-out."""
+    if counts.readout is not None:
+        return stored.decoded(counts, "counts")[0].answer(counts)
+    return Decoder.of(Tomography(lift, bool(counts.run.get("by_mode")), bool(counts.run.get("amplify"))), {}).answer(
+        counts
+    )
 
 
 def measured_bits(lift: Lift) -> tuple[int, ...]:
@@ -58,39 +82,65 @@ def measured_bits(lift: Lift) -> tuple[int, ...]:
     return (*reversed(lift.beyond_slice), *register(0, lift.system_qubits))
 
 
-def boosted(job: Job, sampler: Sampler, lift: Lift, evolution: Evolution, shots: int) -> tuple[Part, int]:
+def _boosted(job: Job, sampler: Sampler, lift: Lift, evolution: Evolution, shots: int) -> tuple[Part, int]:
     """The three stages, amplified if the options say so, and the shots that a pilot run leaves."""
     circuit = stages(lift, evolution.part())
     if not job.options.amplify:
         return circuit, shots
     job.require(circuit, evolution)
-    pilot, upper = math.ceil(_PILOT_SHARE * shots), range(lift.sign_qubit + 1, lift.system_qubits)  # v is not read
+    pilot, upper = math.ceil(signs.PILOT_SHARE * shots), range(lift.sign_qubit + 1, lift.system_qubits)  # v is not read
     sampler.collect([Circuit("pilot", circuit, (*lift.beyond_slice, *upper))], pilot)
-    rounds = rounds_of(lift, sampler.counts)
+    rounds = rounds_of(sampler.counts)
     job.require_rounds(lift, rounds)
     return amplified(circuit, slice_mask(lift, circuit) | gates.mask_of(upper), rounds), shots - pilot
 
 
-def rounds_of(lift: Lift, counts: Counts) -> int:
-    """The rounds that the pilot's counts allow. They err low, as an overshoot would go unnoticed."""
-    if not counts.shots("pilot"):
-        return 0
-    landed = counts.histogram("pilot", 1)[0]
-    return rounds_for(min(1.0, (math.sqrt(landed + 1) + _PILOT_SIGMAS / 2) ** 2 / counts.shots("pilot")))
-
-
-def signed(lift: Lift, circuit: Part, setting: signs.Setting) -> Part:
-    """The flag is the sign qubit, once its block, the known anchor, has been made uniform."""
+def _signed(lift: Lift, circuit: Part, setting: Setting) -> Part:
+    """The lower flag is the sign qubit, once its block, the known anchor, has been made uniform."""
     anchor, reference, swap = lift.pad(lift.flow.anchor), signs.reference(lift), []
     if not np.allclose(anchor / spectra.norm(anchor), reference, rtol=0, atol=1e-14):
         swap = gates.inverse(loading(anchor, lift.block, lift.block)) + loading(reference, lift.block, lift.block)
-    ending = [*swap, *interference(lift.sign_qubit, -setting.angle)]
-    return then(circuit, "Signs", ending)
+    return then(circuit, "Signs", [*swap, *interference(lift.sign_qubit, -setting.angle)])
 
 
-def _mode_circuit(lift: Lift, evolution: Evolution, setting: signs.Setting) -> Circuit:
-    """A further qubit is the sign qubit, and the flag must be 0."""
-    reference, sign = np.append(signs.reference(lift), np.zeros(lift.flag_mask)), lift.system_qubits
-    circuit = mode_block(lift, evolution.for_modes(float(setting.mu or 0.0)), reference)
-    measured = (*register(lift.sign_qubit, lift.flow.flags), sign, *register(0, lift.sign_qubit))
-    return Circuit(setting.label, then(circuit, "Signs", interference(sign, setting.angle)), measured, setting.noise)
+def _mode_circuit(tomography: Tomography, evolution: Evolution, setting: Setting, start: Any = None) -> Circuit:
+    """A further qubit is the sign qubit, and the flags must be 0. `start` takes the place of z(0)."""
+    lift, short, mu = tomography.lift, tomography.short, setting.mu or 0.0
+    if short:
+        part = short.circuit(short.evolution(mu), setting.angle)
+    else:
+        reference = np.append(signs.reference(lift), np.zeros(lift.flag_mask))
+        block = mode_block(lift, evolution.for_modes(mu), reference, start)
+        part = then(block, "Signs", interference(lift.system_qubits, setting.angle))
+    return Circuit(setting.label, part, _mode_bits(lift), abs(setting.factor))
+
+
+def _mode_bits(lift: Lift) -> tuple[int, ...]:
+    return (*register(lift.sign_qubit, lift.flow.flags), lift.system_qubits, *register(0, lift.sign_qubit))
+
+
+def _calibration(tomography: Tomography, evolution: Evolution, number: int, weight: float) -> list[Circuit]:
+    """A circuit of the same shape as the others, on random blocks or random data, and its negative."""
+    lift, short, rng = tomography.lift, tomography.short, np.random.default_rng(number)
+    turns = {f"calibration {number}{suffix}": turn for suffix, turn in mitigation.TURNS.items()}
+    if short:
+        blocks = short.random_blocks(rng)
+        return [Circuit(label, short.circuit(blocks, turn), _mode_bits(lift), weight) for label, turn in turns.items()]
+    # The start that this mode takes to random signs in the block u, which gives the strongest signal.
+    mu, target = (
+        tomography.settings[number * len(tomography.settings) // mitigation.CIRCUITS].mu,
+        rng.choice([-1, 1], lift.block),
+    )
+    state = np.pad(target / math.sqrt(lift.block), (0, lift.flag_mask)).astype(complex)
+    start = propagate(evolution.for_modes(mu or 0.0).generator, -evolution.time, state[None])[0]
+    settings = [Setting(label, turn, weight, mu) for label, turn in turns.items()]
+    return [_mode_circuit(tomography, evolution, setting, start) for setting in settings]
+
+
+def _ideal_signal(circuit: Circuit, block: int) -> np.ndarray:
+    """What a perfect device would give for a calibration circuit, by simulating it."""
+    bits = circuit.part.bits
+    state = np.eye(1, 2 ** len(bits), dtype=complex).reshape([2] * len(bits))
+    chances = np.abs(act(circuit.part, state, {bit: axis for axis, bit in enumerate(bits)})) ** 2
+    plus, minus = marginal(circuit, chances)[: 2 * block].reshape(2, -1)
+    return plus - minus

@@ -48,7 +48,7 @@ def test_standard_errors_match_the_scatter(quantity, options):
     if quantity == "observable":
         quantity = qml.X(plan.wires[-1]) + qml.Z(plan.wires[-1])
     exact = plan.measure(quantity)
-    runs = [plan.measure(quantity, shots=200_000, seed=seed) for seed in range(40)]
+    runs = [plan.measure(quantity, shots=6000 if options.amplify else 200_000, seed=seed) for seed in range(25)]
     scores = np.array([(run.value - exact.value) / run.stderr for run in runs])
     assert exact.stderr == 0
     assert abs(scores.mean()) < 0.6

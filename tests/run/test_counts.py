@@ -1,8 +1,11 @@
 """Raw counts: kept, resumed and reassembled."""
 
 import json
+import shutil
+from pathlib import Path
 
 import cases
+import numpy as np
 import pennylane as qml
 import pytest
 
@@ -74,12 +77,65 @@ def test_counts_of_another_run_are_neither_used_nor_overwritten(tmp_path):
         lambda t: "[]",
         lambda t: "",
         lambda t: t.replace('"0', '"x'),
-        lambda t: t.replace('"format": 1', '"format": 2'),
+        lambda t: t.replace('"format": 2', '"format": 3'),
+        lambda t: t.replace('"index": [0', '"index": [99'),
+        lambda t: t.replace('"y0": [', '"y0": [0, '),
     ],
 )
 def test_a_damaged_file_is_refused(tmp_path, spoil):
     path = tmp_path / "counts.json"
     planned(path).run(shots=10**5)
     path.write_text(spoil(path.read_text()))
-    with pytest.raises(plimex.PlimexError, match=r"counts\.json"):
-        planned().reassemble(path)
+    for read in (planned().reassemble, plimex.load):
+        with pytest.raises(plimex.PlimexError, match="counts") as refusal:
+            read(path)
+        assert "\n" not in str(refusal.value)
+
+
+def test_a_file_that_is_cut_short_says_so_wherever_it_ends(tmp_path):
+    planned(tmp_path / "whole.json").run(shots=10**5)
+    text = (tmp_path / "whole.json").read_text()
+    for length in [0, 1, 5, *range(20, len(text), 199), len(text) - 1]:
+        (tmp_path / "cut.json").write_text(text[:length])
+        with pytest.raises(plimex.PlimexError, match=r"cut\.json: is cut short"):
+            plimex.load(tmp_path / "cut.json")
+
+
+@pytest.mark.parametrize("options", [{}, {"mitigate": True}, {"amplify": True}])
+@pytest.mark.parametrize(
+    ("problem", "settings"),
+    [
+        (cases.complex_pair(), {"scheme": "ars222"}),
+        (plimex.Heat(2, dim=2, a=1, u0=lambda x, y: x - y, t_end=0.1), {"precondition": "spectral"}),
+        (plimex.Heat(3, a=1, u0=lambda x: x, t_end=0.1, bc="periodic"), {"precondition": "spectral"}),
+    ],
+)
+def test_counts_open_with_no_plan(tmp_path, monkeypatch, problem, settings, options):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    options = Options(counts_file="~/counts.json", **options)
+    sol = plimex.solve(problem, 1, 0.05, shots=10**7, seed=0, options=options, **settings)
+    monkeypatch.setattr(plimex._plan, "make_lift", None)
+    loaded = plimex.load("~/counts.json")
+    assert (tmp_path / "counts.json").exists()
+    assert cases.error(loaded, plimex.solve_classical(problem, 1, settings.get("scheme"))) < 0.05
+    np.testing.assert_equal([loaded.y, loaded.stderr, loaded.x], [sol.y, sol.stderr, sol.x])
+    assert (repr(loaded), loaded.time_error) == (repr(sol), sol.time_error)
+    loaded.save(tmp_path / "again.npz")
+
+
+def test_counts_of_a_release_that_planned_otherwise_reassemble():
+    sol = planned(recovery="point").run(shots=10**6, seed=0)
+    assert (planned().reassemble(sol.counts).y == sol.y).all()
+
+
+def test_a_run_of_the_first_release_resumes_but_does_not_open_alone(tmp_path):
+    path = shutil.copy(Path(__file__).parents[1] / "data" / "released" / "counts.json", tmp_path)
+    plan, stored = plimex.schrodingerize(cases.scalar(), 2, 0.03), json.loads(Path(path).read_text())
+    with pytest.raises(plimex.PlimexError, match=r"plan\.reassemble"):
+        plimex.load(path)
+    wanted, run = plan.reassemble(path).y, stored["run"]
+    sol = plimex.solve(
+        cases.scalar(), 2, 0.03, run["device"], None, run["shots"], run["seed"], options=Options(counts_file=path)
+    )
+    assert sol.counts["jobs"] == stored["jobs"]
+    np.testing.assert_allclose([sol.y, plimex.load(path).y], [wanted] * 2, atol=1e-12)

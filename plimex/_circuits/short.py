@@ -1,0 +1,147 @@
+"""Circuits short enough for today's hardware, for a flow that falls into small blocks.
+
+In a spectral basis each spatial mode evolves by itself, under a block of H_schr on the flag and the time
+register. For one Fourier mode μ of p, the blocks are exponentiated classically. Rotations multiplexed over the
+spatial modes then apply them exactly. The state that is loaded is the data z(0), never an answer.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.stats import unitary_group
+
+from .._lift.lift import Lift
+from .._lift.request import Request
+from . import multiplexed
+from .gates import set_bits
+from .multiplexed import HADAMARD, Layer
+from .parts import Gates, Part, register
+
+BLOCK_QUBITS = 3  # at most: 7 layers; one more qubit would take 15, each of twice the length
+_JITTER = 0.3  # of a calibration's entries; it costs a tenth of the signal
+_MOST_QUBITS = 10  # of the system register, where a circuit has some 4,000 CNOTs
+
+
+def requests(request: Request) -> list[Request]:
+    """The variants of `request` whose plans may fall into small blocks, the one with the smallest first."""
+    options, known = request.options, request.problem._spectral
+    if request.least_qubits > _MOST_QUBITS or request.least_qubits - request.problem._layout.qubits > BLOCK_QUBITS:
+        return []
+    kind = "spectral" if request.precondition == "auto" and known and known.exact else request.precondition
+    flows = [options.flow] if options.flow or request.fixed or request.method == "direct" else ["richardson", "damped"]
+    variants = [replace(request, precondition=kind, options=replace(options, flow=flow)) for flow in flows]
+    for variant in variants:
+        vars(variant)["stepping"] = request.stepping
+    return variants
+
+
+@dataclass(frozen=True, eq=False)
+class ShortCircuits:
+    """A further qubit, the sign qubit, interferes the evolved state with a uniform reference.
+
+    Axis 0 of a table is the sign qubit, and the system register follows. `inner` lists the axes of a block.
+    """
+
+    lift: Lift
+    inner: tuple[int, ...]
+
+    @classmethod
+    def of(cls, lift: Lift) -> "ShortCircuits | None":
+        """None unless the flow falls into blocks that are small enough."""
+        qubits = lift.system_qubits
+        if qubits > _MOST_QUBITS:
+            return None
+        rows, columns = lift.generator.A.nonzero()
+        flipped = int(np.bitwise_or.reduce(rows ^ columns, initial=0)) | lift.flag_mask
+        inner = tuple(qubits - bit for bit in reversed(set_bits(flipped)))
+        return cls(lift, inner) if len(inner) <= BLOCK_QUBITS else None
+
+    @property
+    def flags(self) -> range:
+        return range(1, 1 + self.lift.flow.flags)
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        """The table of each block's basis states."""
+        tensor = np.arange(2**self.lift.system_qubits).reshape(1, *[2] * self.lift.system_qubits)
+        moved = np.moveaxis(tensor, self.inner, range(-len(self.inner), 0))
+        return np.expand_dims(moved.reshape(*moved.shape[: -len(self.inner)], -1), self.inner)
+
+    @cached_property
+    def reference(self) -> np.ndarray:
+        """Uniform where the flags are 0, over the blocks that hold unknowns."""
+        used = np.isin(self.members, self.lift.index).any(-1, keepdims=True) & (self.members < self.lift.block)
+        return used / math.sqrt(used.sum())
+
+    @property
+    def entry(self) -> float:
+        """The reference's amplitude for each unknown."""
+        return float(self.reference.max())
+
+    def evolution(self, mu: float) -> np.ndarray:
+        """The table of the blocks of exp(−i(μ·H1 + H2)·T_evol)."""
+        generator, members = self.lift.generator, self.members
+        values, vectors = np.linalg.eigh(
+            (mu * generator.H1 + generator.H2).toarray()[members[..., None], members[..., None, :]]
+        )
+        return (vectors * np.exp(-1j * self.lift.flow.time * values)[..., None, :]) @ np.swapaxes(
+            vectors, -1, -2
+        ).conj()
+
+    def random_blocks(self, rng: np.random.Generator) -> np.ndarray:
+        """Blocks for a calibration, which turn each block's data into entries of random signs.
+
+        The entries are large, to give a strong signal, but not special, as a compiler would then drop gates.
+        """
+        size, shape, directions = self.members.shape[-1], self.members.shape, self._data[1]
+        targets = rng.choice([-1.0, 1.0], shape) * (self.members < self.lift.block)
+        targets = targets + _JITTER * np.exp(2j * np.pi * rng.random(shape))
+        targets /= np.linalg.norm(targets, axis=-1, keepdims=True)
+
+        def with_column(column: np.ndarray) -> np.ndarray:
+            basis, triangle = np.linalg.qr(np.column_stack([column, unitary_group.rvs(size, random_state=rng)[:, 1:]]))
+            return basis * np.sign(triangle[0, 0].real)
+
+        pairs = zip(targets.reshape(-1, size), directions.reshape(-1, size), strict=True)
+        blocks = np.array([with_column(target) @ with_column(start).conj().T for target, start in pairs])
+        return blocks.reshape(*shape, size)
+
+    def circuit(self, blocks: np.ndarray, angle: float) -> Part:
+        """Load z(0), apply `blocks`, turn the result by `angle`, and interfere it with the reference.
+
+        Both branches of the sign qubit share every layer but the last on each qubit. There the reference's
+        branch turns that qubit to 0, for a flag, or else to an even superposition.
+        """
+        (weights, directions), qubits = self._data, self.lift.system_qubits + 1
+        amplitudes = np.concatenate([np.linalg.norm(self.reference, axis=-1, keepdims=True), weights]) * directions
+        outer = [axis for axis in range(qubits) if axis not in self.inner]
+        layers = multiplexed.state_layers(multiplexed.spread(amplitudes, self.inner), [*outer, *self.inner])
+        evolving, resting = multiplexed.unitary_layers(blocks, self.inner), multiplexed.spread(directions, self.inner)
+        for position, layer in enumerate(evolving):
+            own = layer
+            if all(later.target != layer.target for later in evolving[position + 1 :]):
+                own = self._gathering(resting, layer.target)
+                layer = Layer(layer.target, np.concatenate(np.broadcast_arrays(own.table, layer.table)))
+            layers.append(layer)
+            resting = multiplexed.applied(own, resting)
+        layers.append(Layer(0, (HADAMARD * [1, np.exp(1j * angle)]).reshape(*[1] * qubits, 2, 2)))
+        bits = register(0, qubits)
+        return Gates("Blocks", bits, [(multiplexed.layer_gates(layers, bits, self.flags), 1)])
+
+    @cached_property
+    def _data(self) -> tuple[np.ndarray, np.ndarray]:
+        """z(0) as each block's weight and unit vector. An empty block takes the vector of the heaviest."""
+        start = self.lift.initial[self.members].astype(complex)
+        weights = np.linalg.norm(start, axis=-1, keepdims=True)
+        heaviest = start[np.unravel_index(weights.argmax(), weights.shape[:-1])]
+        filled = np.where(weights > 1e-12 * weights.max(), start, heaviest)
+        return weights, filled / np.linalg.norm(filled, axis=-1, keepdims=True)
+
+    def _gathering(self, state: np.ndarray, axis: int) -> Layer:
+        pairs = multiplexed.pairs_of(state, axis)
+        sizes = np.linalg.norm(pairs, axis=-1, keepdims=True)
+        unit = np.where(sizes > 1e-150, pairs / np.maximum(sizes, 1e-150), [1, 0])
+        to_zero = np.swapaxes(multiplexed.with_column(unit), -1, -2).conj()
+        return Layer(axis, to_zero if axis in self.flags else HADAMARD @ to_zero)

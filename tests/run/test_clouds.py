@@ -1,0 +1,237 @@
+"""Paid runs, through the real plugins over stand-ins for their clouds: nothing is lost, mixed or paid for twice."""
+
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import cases
+import clouds
+import numpy as np
+import pennylane as qml
+import pytest
+
+import plimex
+from plimex import Options
+from plimex._pennylane import plugins
+from plimex._run.backend import Backend
+from plimex._run.shares import Capacity, share, whole_counts
+
+SHOTS = 6000
+PROFILES = {
+    "ibm": 'device = "qiskit.remote"\n[options]\nbackend = "ibm_fez"\noptimization_level = 0',
+    "braket": 'device = "braket.aws.qubit"\n[options]\ndevice_arn = "arn:made-up"\n[limits]\nbatch = 2',
+    "ionq": 'device = "ionq.qpu"\n[options]\nbackend = "forte-1"\n[limits]\nbatch = 4',
+}
+
+
+@pytest.fixture(autouse=True)
+def _an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=PROFILES)
+def cloud(request, monkeypatch):
+    Path("machine.toml").write_text(PROFILES[request.param])
+    return getattr(clouds, request.param)(monkeypatch)
+
+
+def run(device="machine.toml", shots=SHOTS, **options):
+    return plimex.solve(cases.scalar(), 1, 0.4, device, shots=shots, options=Options(by_mode=True, **options))
+
+
+def kept(number=1):
+    return json.loads(Path(f"plimex-counts-{number}.json").read_text())
+
+
+def test_an_interrupt_at_each_job_loses_nothing(cloud, capsys):
+    sol, stops = None, 0
+    while sol is None:
+        cloud.stop = stops
+        try:
+            sol = run()
+        except KeyboardInterrupt:
+            assert kept()["pending"]["id"] == f"job-{stops}"
+            assert f"job-{stops}; resume" in capsys.readouterr().err
+            stops += 1
+    assert stops == len(cloud.jobs) > 1
+    assert 0.99 * SHOTS < cloud.shots == sol.settings["shots"] <= SHOTS
+    assert {job["id"] for job in kept()["jobs"]} == set(cloud.jobs)
+    assert abs(sol.y[-1, 0] + 1) < 0.4
+    assert (plimex.load("plimex-counts-1.json").y == sol.y).all()
+    assert sorted(path.name for path in Path().iterdir()) == ["machine.toml", "plimex-counts-1.json"]
+
+
+def test_a_job_that_the_vendor_gave_up_is_reported_and_sent_again(cloud, capsys):
+    cloud.stop, cloud.error = 1, ConnectionError("the line dropped")
+    with pytest.raises(plimex.PlimexError, match=r"line dropped.*job-1; resume"):
+        run()
+    cloud.failed.add("job-1")
+    sol = run()
+    assert "could not be recovered: its id is job-1" in capsys.readouterr().err
+    assert [job["id"] for job in sol.counts["lost"]] == ["job-1"]
+    assert 0.99 * SHOTS < sol.settings["shots"] <= SHOTS < cloud.shots
+
+
+def test_a_vendor_out_of_reach_gets_no_second_job(monkeypatch):
+    Path("machine.toml").write_text(PROFILES["ibm"])
+    cloud = clouds.ibm(monkeypatch)
+    for _ in "ab":
+        cloud.stop, cloud.error = 0, ConnectionError("no route")
+        with pytest.raises(plimex.PlimexError, match="no route"):
+            run()
+    assert list(cloud.jobs) == ["job-0"]
+
+
+def test_a_rehearsal_is_never_taken_for_the_hardware(monkeypatch):
+    cloud = clouds.ibm(monkeypatch)
+    Path("machine.toml").write_text(PROFILES["ibm"])
+    Path("fake.toml").write_text(PROFILES["ibm"].replace("ibm_fez", "fake_manila"))
+    run("fake.toml", counts_file="run.json")
+    before, jobs = Path("run.json").read_bytes(), len(cloud.jobs)
+    with pytest.raises(plimex.PlimexError, match="on fake_manila; name a new counts_file"):
+        run(counts_file="run.json")
+    assert (Path("run.json").read_bytes(), len(cloud.jobs)) == (before, jobs)
+    assert run().settings["machine"] == kept()["run"]["machine"] == "ibm_fez"
+
+
+class Waiting(qml.devices.DefaultQubit):
+    """Hardware with no job ids. It calls `queue` before each job."""
+
+    def __init__(self, queue):
+        super().__init__(seed=None)
+        self.queue = queue
+
+    def execute(self, circuits, execution_config=None):
+        self.queue()
+        return super().execute(circuits, execution_config)
+
+
+def on_plain_hardware(monkeypatch, queue):
+    Path("machine.toml").write_text('device = "default.mixed"\nhardware = true\n[limits]\nbatch = 99')
+    monkeypatch.setattr(plugins, "create", lambda *_: Waiting(queue))
+
+
+def test_two_runs_that_wait_together_keep_their_own_files(monkeypatch):
+    on_plain_hardware(monkeypatch, threading.Barrier(2, timeout=30).wait)
+    with ThreadPoolExecutor(2) as pool:
+        solutions = [future.result() for future in [pool.submit(run) for _ in "ab"]]
+    assert solutions[0].y[-1] != solutions[1].y[-1]
+    assert {plimex.load(f"plimex-counts-{k}.json").y[-1, 0] for k in (1, 2)} == {sol.y[-1, 0] for sol in solutions}
+
+
+def test_a_file_exists_before_anything_is_sent_and_is_held_meanwhile(monkeypatch):
+    def queue():
+        assert json.loads(Path("run.json").read_text())["pending"]["circuits"]
+        with pytest.raises(plimex.PlimexError, match="in use by another run"):
+            run(counts_file="run.json")
+
+    on_plain_hardware(monkeypatch, queue)
+    assert run(counts_file="run.json").counts["finished"]
+
+
+def test_a_job_with_no_id_is_reported_as_lost_and_a_finished_run_is_not_reused(monkeypatch, capsys):
+    errors = [KeyboardInterrupt()]
+
+    def queue():
+        if errors:
+            raise errors.pop()
+
+    on_plain_hardware(monkeypatch, queue)
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    first = run()
+    assert "shots could not be recovered: it has no id" in capsys.readouterr().err
+    assert run().y[-1] != first.y[-1]
+    assert (len(kept(1)["lost"]), kept(2)["lost"]) == (1, [])
+
+
+@pytest.mark.parametrize(("most", "tasks"), [(200_000, 1), (8000, 3)])
+def test_braket_is_billed_for_the_fewest_tasks(monkeypatch, capsys, most, tasks):
+    cloud = clouds.braket(monkeypatch, shots=most)
+    sol = run("braket-iqm", 20_000)
+    assert len(cloud.jobs) == tasks
+    assert f"in {tasks} job(s) to arn:aws:braket" in capsys.readouterr().err
+    assert not any(circuit.parameters for job in cloud.jobs.values() for circuit in job.payload.entries)
+    assert abs(sol.y[-1, 0] + 1) < 0.4
+
+
+@pytest.mark.parametrize("shots", [10**3, 10**5, 199_999, 200_001, 10**6, 3 * 10**6])
+@pytest.mark.parametrize("circuits", [1, 7, 40, 130])
+def test_jobs_are_as_few_as_the_limits_allow(shots, circuits):
+    each, unit, size = share(shots, np.arange(1.0, circuits + 1), Capacity(20_000, 100, 200_000, equal=True))
+    assert (unit <= 20_000, size <= 100, size * unit <= 200_000) == (True,) * 3
+    assert 0.75 * shots < sum(each) <= shots
+    assert sum(each) // unit == size * max(-(-shots // 200_000), -(-circuits // 100))
+
+
+def test_rounded_frequencies_keep_the_number_of_shots():
+    assert whole_counts([0.333, 0.333, 0.333], 100).tolist() == [34, 33, 33]
+
+
+def test_ionqs_ideal_simulator_gives_real_samples_and_no_word_of_noise(monkeypatch):
+    clouds.ionq(monkeypatch)
+    first, again = (plimex.solve(cases.stiff_pair(), 2, 0.3, "ionq.simulator", shots=10**5) for _ in "ab")
+    assert first.settings["machine"] == "ionq.simulator (ideal)"
+    assert 0.2 < np.linalg.norm(first.y - again.y) / np.linalg.norm(first.stderr) < 4
+
+
+def test_ionq_is_told_not_to_debias_and_a_missing_key_is_named(monkeypatch):
+    cloud = clouds.ionq(monkeypatch)
+    Path("machine.toml").write_text(PROFILES["ionq"])
+    run()
+    assert cloud.jobs["job-0"].payload["settings"] == {"error_mitigation": {"debiasing": False}}
+    monkeypatch.delenv("IONQ_API_KEY")
+    with pytest.raises(plimex.PlimexError, match="set IONQ_API_KEY"):
+        run()
+    assert not Path("plimex-counts-2.json").exists()
+
+
+@pytest.mark.parametrize(("setting", "cause"), [("sharpen", "biased"), ("dry_run", "no result")])
+def test_ionq_settings_that_cannot_be_right_are_refused(monkeypatch, setting, cause):
+    cloud = clouds.ionq(monkeypatch)
+    Path("machine.toml").write_text(f'device = "ionq.qpu"\n[options]\n{setting} = true')
+    for device in ("machine.toml", qml.device("ionq.qpu", wires=2, **{setting: True})):
+        with pytest.raises(plimex.PlimexError, match=cause):
+            run(device)
+    assert not cloud.jobs
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    """Lightning's GPU devices, as far as their arguments go, on 1 GiB."""
+
+    def device(name, wires, **options):
+        if name == "lightning.tensor" and "seed" in options:
+            raise TypeError("Unexpected argument: seed during initialization of the lightning.tensor device.")
+        return made("lightning.qubit", wires=wires)
+
+    made = qml.device
+    monkeypatch.setattr(qml, "device", device)
+    monkeypatch.setattr(plugins, "require_installed", lambda name: None)
+    monkeypatch.setattr(plugins, "gpu_memory", lambda: 2**30)
+
+
+@pytest.mark.usefixtures("gpu")
+def test_mpi_is_refused_from_a_profile_or_a_device():
+    Path("machine.toml").write_text('device = "lightning.gpu"\n[options]\nmpi = true')
+    device = qml.device("lightning.gpu", wires=9)
+    device._mpi = True
+    for given in ("machine.toml", device):
+        with pytest.raises(plimex.PlimexError, match="share of the state"):
+            plimex.solve(cases.scalar(), 1, 0.3, given)
+
+
+@pytest.mark.usefixtures("gpu")
+def test_the_gpus_own_memory_is_checked(monkeypatch):
+    monkeypatch.setattr(plimex._memory, "capacity", lambda: 2**29)
+    Backend("lightning.gpu", 100).require_width(26)
+    with pytest.raises(plimex.PlimexError, match="the GPU has 1 GiB"):
+        Backend("lightning.gpu", 100).require_width(27)
+    with pytest.raises(plimex.PlimexError, match=r"of memory, and .* 0\.5 GiB"):
+        Backend("lightning.gpu", None).require_width(26)
+
+
+@pytest.mark.usefixtures("gpu")
+def test_the_tensor_device_can_be_made_by_name():
+    assert plimex.solve(cases.scalar(), 1, 0.3, "lightning.tensor").y[-1, 0] == pytest.approx(-1, abs=0.3)
