@@ -250,3 +250,16 @@ def test_a_robin_wall_does_not_bring_eps_or_the_grid_into_the_condition_number()
         )._lift.decay.condition
 
     assert condition(127, 1e-8) < 2 * condition(15, 1)
+
+
+def test_a_condition_holds_only_where_the_flow_enters():
+    def make(n):
+        """A rotation, with wall data that are wrong wherever the flow leaves."""
+        bc = {"x": "u = (1 + t)*U + 9*(x*y < 0)", "y": "u = (1 + t)*U + 9*(x*y > 0)"}
+        text = "dt(u) = y*dx(u) - x*dy(u) + U - (1 + t)*(y - 2*x)*cos(x + 2*y)"
+        return plimex.PDE(
+            text, n=n, domain=[(-1, 1)] * 2, t_end=0.5, initial="U", bc=bc, parameters={"U": "sin(x + 2*y)"}
+        )
+
+    assert order(make, lambda x, y: 1.5 * np.sin(x + 2 * y), (24, 48)) == pytest.approx(2, abs=0.2)
+    assert la.eigvals(make(12)._implicit(0, 0).matrix().toarray()).real.max() < 1e-10

@@ -78,6 +78,7 @@ def pde(equations=HEAT, **changes):
         ("dt(u) = a*u", {"parameters": {"a": "b", "b": "2*a"}}, "defined by itself"),
         ("dt(u) = a*u", {"parameters": {"a": np.cos}}, "do not tell time from space"),
         ("dt(u) = a*u", {"parameters": {"a": lambda x: np.log(x - 0.5)}}, "parameter a holds NaN"),
+        ("dt(u) = a*u", {"parameters": {"a": lambda r, time: r}}, "do not tell time from space"),
         ("dt(u) = u/0", {}, "NaN or infinity"),
         ("dt(u) = a0*u", {"parameters": {f"a{k}": f"a{k + 1}*a{k + 1}" for k in range(40)} | {"a40": "x"}}, "expands"),
         ("dt(u) = " + "dx(" * 40 + "x" + ")" * 40, {}, "expands"),
@@ -115,6 +116,8 @@ def test_resolved_advection_does_not_warn():
     sol = plimex.solve_classical(pde("dt(u) + dx(u) = lap(u)/1e6", n=32), 32, "ars443")
     assert np.abs(sol.y[-1] - sol.y[0]).max() < 0.05
     pde("dt(u) + dx(u) = lap(u)/1000", n=500, bc="u = x", initial="x")
+    pde("dt(u) = x^2*lap(u)/50 + x*dx(u)/20", bc="u = x", initial="max(2*x - 1, 0)")  # Black and Scholes
+    pde(["dt(u) + dx(u)/3 + dx(v) = 0", "dt(v) + dx(v)/3 + dx(u) = 0"], bc="v = 0", **PAIR)  # sound in a wind
 
 
 def test_walls_that_rule_out_staggering_are_still_obeyed():

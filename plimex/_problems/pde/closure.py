@@ -15,7 +15,7 @@ from ..._checks import refusal
 from ..._formulas import Formula
 from .coefficients import Box
 from .text import Monomial
-from .walls import Wall
+from .walls import Gate, Wall
 
 _EXTRAPOLATION = (2.0, -1.0)
 # Depths into the box and weights on (the value beyond, the first unknown, the second), in spacings.
@@ -44,12 +44,17 @@ class Closure:
     def solved(self) -> list[int]:
         return [field for field in self.fields if field in self.wall.solved]
 
+    @cached_property
+    def _gate(self) -> Gate | None:
+        return self.wall.gates.get(self.solved[0]) if len(self.solved) == 1 else None
+
     def neighbours(self, field: int) -> list[tuple[int, int, Weight]]:
         """Triples (other, depth, weight): the value beyond `field` sums weight · other's unknown at that depth."""
         sloped = {m.field for condition in self.conditions for m in condition if m.derivatives}
         found = []
         for k, other in enumerate(self.fields):
-            reach = 2 if other not in self.solved or (self.on[other] and other in sloped) else int(not self.on[other])
+            far = other not in self.solved or self._gate or (self.on[other] and other in sloped)
+            reach = 2 if far else int(not self.on[other])
             found += [(other, depth, self._weight(field, 2 * k + depth)) for depth in range(reach)]
         return [entry for entry in found if entry[2] != 0]
 
@@ -62,7 +67,7 @@ class Closure:
     @cached_property
     def _used(self) -> frozenset[str]:
         used = (m.used for condition in self.conditions for m in condition if m.field is not None)
-        return frozenset().union(*used) - {self.box.coordinates[self.wall.axis]}
+        return frozenset().union(*used, self._gate.used if self._gate else ()) - {self.box.coordinates[self.wall.axis]}
 
     def _weight(self, field: int, column: int) -> Weight:
         entry = partial(self._entry, self.solved.index(field), column)
@@ -86,17 +91,26 @@ class Closure:
         except np.linalg.LinAlgError:
             remedy = "keep its coefficients from vanishing together, check their signs, or change n"
             raise refusal(self.conditions[0][0].place, f"does not fix the field at t={t:.6g}; {remedy}.") from None
+        if self._gate:
+            depth = column - 2 * self.fields.index(self.solved[0])
+            leaving = _EXTRAPOLATION[depth] if depth in (0, 1) else 0.0
+            values = np.where(self._gate.open(t, self._across(points, 0)), values, leaving)
         return values if values.imag.any() else values.real
+
+    def _across(self, points: Sequence[np.ndarray], depth: float) -> tuple[np.ndarray, ...]:
+        """`points`, moved to `depth` spacings inside the wall."""
+        axis, side = self.wall.axis, self.wall.side
+        across = np.full(points[0].shape, self.box.ends[axis][side] + depth * (1 - 2 * side) * self.spacing)
+        return (*points[:axis], across, *points[axis + 1 :])
 
     def _stencil(self, monomial: Monomial, t: float, points: Sequence[np.ndarray]) -> np.ndarray:
         axis, on = self.wall.axis, self.on[monomial.field or 0]
         step = (1 - 2 * self.wall.side) * self.spacing
 
         def product(chain: Sequence[Formula | int], depth: float) -> np.ndarray:
-            across = np.full(points[0].shape, self.box.ends[axis][self.wall.side] + depth * step)
-            place = (*points[:axis], across, *points[axis + 1 :])
+            place = self._across(points, depth)
             values = (self.box.evaluate(c, t, *place) for c in chain if isinstance(c, Formula))
-            return math.prod(values, start=np.ones(across.shape))
+            return math.prod(values, start=np.ones(points[0].shape))
 
         if not monomial.derivatives:
             return monomial.weight * product(monomial.chain, 0)[..., None] * _VALUE[on]

@@ -108,7 +108,8 @@ class Called:
         names = parameters(function)
         if is_own(function) and names and set(names) <= set(known):
             return cls(name, function, tuple(names))
-        if len(names) == len(known) and names[0] not in known[1:]:
+        meant = ["t" if name == "time" else name for name in map(str.lower, names)]
+        if len(names) == len(known) and all(a == b or a not in known for a, b in zip(meant, known, strict=True)):
             return cls(name, function, known)
         raise InputError(
             f"{name} is a function whose parameters do not tell time from space; name them after "

@@ -21,6 +21,7 @@ _SHORT_WAVES = (1e3, 1e5)  # wave numbers times the length of the box, beyond th
 _PRINCIPAL = 1e-3  # a rate's real part against its size: lower-order terms give less at those wave numbers
 _ROUNDING = 1e-13  # of a rate, against the largest
 _PECLET = 2.0  # above it, central differences answer a steep layer with oscillations
+_LEAST_TRAVEL = 0.25  # cells; a flow that moves less in the whole span builds nothing steep
 _DISPERSION = 0.05  # the estimated error, in the measure of tol, that earns a warning
 
 
@@ -92,7 +93,7 @@ def check_advection(system: System, axes: list[Axis], operators: Operators, y0: 
         if axis.collocated:
             warn(
                 f"The boundary conditions along {system.box.coordinates[k]} rule out a staggered grid, so all fields "
-                "share their points and may oscillate; check the answer with a larger n."
+                "share their points and may oscillate or grow; check the answer with a larger n."
             )
         for field, monomials in enumerate(system.rows):
             carrying = [m for m in monomials if m.field == field and m.derivatives == (k,) and not m.rate]
@@ -115,8 +116,8 @@ class _Flow:
     def __init__(self, system: System, axis: Axis, k: int, field: int) -> None:
         self.system, self.axis, self.k, self.field = system, axis, k, field
         self.samples = Samples.of(system.box, system.used, _POINTS)
-        self.speed, self.diffusivity, self.decay, self.peclet = self._at(self.samples)
         self.span = system.box.span[1] - system.box.span[0]
+        self.speed, self.diffusivity, self.decay, self.peclet = self._at(self.samples)
 
     def _at(self, samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         own = [m for m in self.system.rows[self.field] if m.field == self.field]
@@ -129,11 +130,13 @@ class _Flow:
         speed, diffusivity = -(total(1) / mass).real, np.abs(total(2) / mass)
         carried = np.abs(speed) * self.axis.spacing
         peclet = carried / np.maximum(diffusivity, np.maximum(1e-9 * carried, 1e-300))
-        return speed, diffusivity, np.maximum(-(total(0) / mass).real, 0), peclet
+        moves = np.abs(speed) * self.span > _LEAST_TRAVEL * self.axis.spacing
+        return speed, diffusivity, np.maximum(-(total(0) / mass).real, 0), peclet * moves
 
     def layer(self) -> str:
         """A layer thinner than a cell that the flow builds by itself, if there is one."""
-        for wall in (wall for wall in self.axis.walls if self.field in wall.solved):
+        diffusing = any(m.field == self.field and m.order(self.k) == 2 for m in self.system.rows[self.field])
+        for wall in (wall for wall in self.axis.walls if diffusing and self.field in wall.solved):
             speed, _, _, peclet = self._at(samples_at(self.system, self.k, wall.side, self.system.used))
             held = any(m.field == self.field and not m.derivatives for c in wall.conditions for m in c)
             if held and np.any((speed * (2 * wall.side - 1) > 0) & (peclet > _PECLET)):
@@ -159,7 +162,7 @@ class _Flow:
             spectrum, angles = fft.dct(change, norm="ortho"), np.pi * np.arange(count) / count
         else:
             spectrum, angles = fft.fft(change, norm="ortho"), 2 * np.pi * fft.fftfreq(count)
-        speed = np.sqrt(np.mean(self.speed**2))
+        speed = np.sqrt(np.mean(self.speed**2 * (self.peclet > _PECLET)))
         damping = self.diffusivity[worst.argmax()] * (angles / h) ** 2 + self.decay[worst.argmax()]
         rates = np.maximum(np.hypot(damping, speed * angles / h), 1 / self.span)
         sizes = np.linalg.norm(spectrum.reshape(-1, count), axis=0) / rates

@@ -1,6 +1,6 @@
 """Boundary conditions: how many a wall needs, which fields they fix, and so where the wall stands on the grid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,6 +32,7 @@ class Wall:
     """One end of an axis. The fields of `parity` would have a point on it; the others stop half a spacing short.
 
     Its conditions give the `solved` fields their next value beyond the unknowns. The rest are extrapolated.
+    A field that a flow carries in at some places or times, and out at others, has a `gate`.
     """
 
     axis: int
@@ -39,6 +40,23 @@ class Wall:
     conditions: tuple[tuple[Monomial, ...], ...]
     parity: int
     solved: tuple[int, ...]
+    gates: Mapping[int, "Gate"]
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Where a field's own flow enters the box, which is where its condition holds."""
+
+    carrying: tuple[Monomial, ...]
+    side: int
+
+    @property
+    def used(self) -> frozenset[str]:
+        return frozenset().union(*(monomial.used for monomial in self.carrying))
+
+    def open(self, t: float, points: Sequence[np.ndarray]) -> np.ndarray:
+        coefficient = np.sum([monomial.frozen(t, points) for monomial in self.carrying], axis=0)
+        return (2 * self.side - 1) * coefficient.real >= 0
 
 
 def wall_name(system: System, axis: int, side: int) -> str:
@@ -102,7 +120,17 @@ def place(
     if not found:
         return None
     _, parity, fixed = min(found, key=lambda option: option[0])
-    return Wall(axis, side, tuple(map(tuple, conditions)), parity, fixed)
+    gates = {field: gate for field in set(fixed) - wanted.diffusing if (gate := _gate(system, axis, side, field))}
+    return Wall(axis, side, tuple(map(tuple, conditions)), parity, fixed, gates)
+
+
+def _gate(system: System, axis: int, side: int, field: int) -> Gate | None:
+    carrying = tuple(m for m in system.rows[field] if m.derivatives == (axis,))
+    if not carrying or any(m.field != field for m in carrying):  # then it is part of a wave
+        return None
+    gate = Gate(carrying, side)
+    samples = samples_at(system, axis, side, gate.used)
+    return None if all(gate.open(float(t), samples.points).all() for t in samples.times) else gate
 
 
 def _coefficients(system: System, axis: int, side: int, conditions: Sequence[Sequence[Monomial]]) -> np.ndarray:
