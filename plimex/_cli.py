@@ -136,6 +136,7 @@ def _flags(arguments: argparse.Namespace, keys: Sequence[str]) -> dict[str, Any]
 
 def _solve(arguments: argparse.Namespace) -> str:
     problem, settings = _problem(arguments)
+    _ = problem.y0  # a grid beyond memory is refused here, before PennyLane takes seconds to load
     run = {key: getattr(arguments, key) for key in ("device", "evolution", "shots", "seed")}
     sol = plimex.solve(problem, **settings, **run)
     if arguments.out is not None:
