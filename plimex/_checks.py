@@ -28,8 +28,9 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
 
 def suggestion(value: Any, allowed: Collection[str]) -> str:
     """A parenthesis that names the closest of `allowed`, or nothing if none is close."""
-    close = difflib.get_close_matches(str(value).lower(), allowed, n=1)
-    return f" (did you mean {close[0]!r}?)" if close else ""
+    spellings = {name.lower(): name for name in allowed}
+    close = difflib.get_close_matches(str(value).lower(), spellings, n=1)
+    return f" (did you mean {spellings[close[0]]!r}?)" if close else ""
 
 
 def flag(name: str, value: Any) -> bool:

@@ -25,9 +25,9 @@ def pde(equations=HEAT, **changes):
         ("dt(u) = u^2", {}, "'u^2': is nonlinear"),
         (["dt(u) = v", "dt(v) = 1/u"], PAIR, "equation 2 'dt(v) = 1/u', column 9, '1/u': is nonlinear"),
         (
-            "dt(u) = dif*u",
-            {"parameters": {"diff": 1}},
-            "column 9, 'dif': the name 'dif' is unknown (did you mean 'diff'?)",
+            "dt(u) = Dif*u",
+            {"parameters": {"Diff": 1}},
+            "column 9, 'Dif': the name 'Dif' is unknown (did you mean 'Diff'?)",
         ),
         ("dt(u) = u_xx", {}, "write dx(dx(u))"),
         ("dt(u) = dxx(u)", {}, "write dx(dx(u))"),
