@@ -263,3 +263,8 @@ def test_a_condition_holds_only_where_the_flow_enters():
 
     assert order(make, lambda x, y: 1.5 * np.sin(x + 2 * y), (24, 48)) == pytest.approx(2, abs=0.2)
     assert la.eigvals(make(12)._implicit(0, 0).matrix().toarray()).real.max() < 1e-10
+
+
+def test_two_streams_reflect_without_gaining():
+    pde = plimex.PDE(["dt(f) + dx(f) = 0", "dt(g) - dx(g) = 0"], n=16, t_end=1, initial={"f": 1, "g": 1}, bc="f = g")
+    assert la.eigvals(pde._implicit(0, 0).matrix().toarray()).real.max() < 1e-12

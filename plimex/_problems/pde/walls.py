@@ -107,7 +107,8 @@ def place(
     matrix = _coefficients(system, axis, side, conditions)
     _check(system, name, wanted, matrix)
     sloped = {m.field for condition in conditions for m in condition if m.derivatives}
-    carried = {c for row, c, m in system.terms() if m.order(axis) == 1 and parities[row] == parities[c]}
+    links = {(c, parities[row] == parities[c]) for row, c, m in system.terms() if m.order(axis) == 1}
+    carried, staggered = ({c for c, same in links if same == alike} - wanted.diffusing for alike in (True, False))
     found = []
     for parity in (1 - parities[0], parities[0]):
         on = {k for k, own in enumerate(parities) if own == parity}
@@ -115,8 +116,14 @@ def place(
         usable = np.array([k in wanted.diffusing | on | carried for k in range(len(parities))])
         solved, size = _pivots(matrix * usable, wanted)
         if size > _ROUNDING and wanted.required <= solved:
-            faults = len(solved - on - wanted.diffusing), len(solved & on & sloped), -round(np.log(size), 3)
-            found.append(((*faults, len(solved - on - sloped)), parity, tuple(sorted(solved))))
+            faults = (  # the gravest first
+                len(solved & staggered - on),  # its partner would not see the condition
+                len(solved & on & sloped),  # a one-sided slope is not conservative
+                -round(np.log(size), 3),
+                len(solved & on & carried - staggered),  # as a flux through the wall, it reflects without gaining
+                len(solved & wanted.diffusing - on - sloped),
+            )
+            found.append((faults, parity, tuple(sorted(solved))))
     if not found:
         return None
     _, parity, fixed = min(found, key=lambda option: option[0])
