@@ -38,7 +38,7 @@ def require_stable(problem: Problem, t: np.ndarray, scheme: Scheme | Multistep) 
     more = f"use {high:,} equal steps or more, or " if high < _MOST_STEPS else ""
     factor = f"{math.exp(found):.2g}" if found < 700 else "more than 1e300"
     raise InputError(
-        f"{waves.place}: this explicit term is unstable with these {len(lengths)} step(s) of {scheme.name}, which "
+        f"{waves.place}: this explicit term is unstable with {len(lengths):,} step(s) of {scheme.name}, which "
         f"would amplify a wave by a factor {factor}; {more}take the term out of explicit(...)."
     )
 

@@ -155,6 +155,7 @@ def choose(problem: Problem, steps: Any, scheme: Scheme | Multistep | None, tol:
             if problem._keeps_paper_steps or _resolves(paper):
                 return paper
     schemes = [scheme] if scheme else [EULER] if problem._euler_only else [_highest(problem), ARS222, EULER]
+    require_stable(problem, np.linspace(problem.t_start, problem.t_end, adaptive.MOST_STEPS + 1), schemes[0])
     t, chosen, error = adaptive.choose(problem, schemes, accuracy, np.zeros(0) if t_eval is None else t_eval)
     return Stepping(problem, t, chosen, f"chosen to be within {accuracy:.2g} of the equation", True, error)
 

@@ -148,4 +148,6 @@ def test_stability_depends_on_the_scheme_and_growth_may_be_real():
     assert np.abs(plimex.solve_classical(advection, 32, "ars443").y).max() < 1.01
     with pytest.raises(InputError, match="unstable"):
         plimex.solve_classical(advection, 32)
+    with pytest.raises(InputError, match="unstable with 4,096 step"):  # the most that "auto" takes
+        plimex.solve_classical(pde("dt(u) = explicit(lap(u))", n=64))
     assert plimex.solve_classical(pde("dt(u) = explicit(3*u)", initial=1), 3).y[-1] == pytest.approx(8)
