@@ -24,10 +24,6 @@ class Affine(NamedTuple):
     def of(cls, matrix: sp.coo_array, source: np.ndarray, factor: float = 1.0) -> "Affine":
         return cls(matrix.row, matrix.col, factor * matrix.data, factor * source)
 
-    @classmethod
-    def constant(cls, source: np.ndarray) -> "Affine":
-        return cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0), source)
-
     def matrix(self) -> sp.csr_array:
         size = len(self.source)
         return sp.csr_array((self.values, (self.rows, self.columns)), shape=(size, size))
