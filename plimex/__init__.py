@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from . import analysis, examples
-    from ._circuits.resources import Resources
     from ._classical import solve_classical
+    from ._costs.resources import Resources
     from ._errors import PlimexError, PlimexWarning, StepWarning
     from ._files.problem import read_problem
     from ._gradients import parametrize
@@ -61,7 +61,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "._circuits.resources": ("Resources",),
+    "._costs.resources": ("Resources",),
     "._classical": ("solve_classical",),
     "._errors": ("PlimexError", "PlimexWarning", "StepWarning"),
     "._files.problem": ("read_problem",),

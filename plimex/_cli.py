@@ -16,7 +16,7 @@ from ._errors import InputError, PlimexError, PlimexWarning, StepWarning
 
 _EXAMPLES = ("heat-1d", "heat-2d", "telegraph")
 _SETTINGS = ("steps", "t_eval", "tol", "scheme", "method", "precondition")
-_OPTIONS = ("flow", "check", "mitigate")
+_OPTIONS = ("flow", "check", "mitigate", "work_qubits")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -71,6 +71,7 @@ def _parser() -> argparse.ArgumentParser:
         add("--device", default="plimex.qubit", help="a PennyLane device, FILE.toml or ibm-fake (plimex.qubit)")
         add("--evolution", metavar="NAME", help="exact, structured, pauli or qsp (the best for the device)")
         add("--shots", type=_whole, metavar="N", help="their total; without, the state vector is read")
+        add("--work-qubits", type=float, metavar="N", help="the most qubits that qsp may add; inf for the fewest gates")
         add("--mitigate", action="store_const", const=True, help="correct the counts for the device's noise")
         add("--seed", type=_whole, metavar="N", help="makes a simulator's shots repeatable")
         add(
@@ -78,6 +79,9 @@ def _parser() -> argparse.ArgumentParser:
             metavar="FILE.png",
             help="save a figure of the " + ("solution" if name == "solve" else "wave in p"),
         )
+        if name == "estimate":
+            add("--at", default="history", metavar="WHEN", help="history or final: where the totals take y")
+            add("--error", type=float, metavar="E", help="the error of one quantity, for the totals (tol)")
         if name == "solve":
             add("--out", metavar="FILE.npz", help="save the solution")
         add("--json", action="store_true", help="print JSON")
@@ -165,7 +169,7 @@ def _estimate(arguments: argparse.Namespace) -> str:
     if shots is not None:
         plan = plan._for_shots
         sampling = {"shots": shots, "standard_error": 1e-3 * math.sqrt(plan.shots_needed(1e-3) / shots)}
-    resources = plan.resources(arguments.evolution or profile.evolution)
+    resources = plan.resources(arguments.evolution or profile.evolution, at=arguments.at, error=arguments.error)
     if arguments.plot is not None:
         plan.plot(arguments.plot)
     if arguments.json:

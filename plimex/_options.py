@@ -31,6 +31,7 @@ class Options:
         mitigate: correct the counts for the device's noise, by calibration circuits. It implies `by_mode`.
         counts_file: where a run with shots keeps its raw counts, and resumes from.
         max_work: the floating-point operations above which a simulation is refused.
+        work_qubits: the most that "qsp" may add to the plan's qubits; math.inf gives the fewest gates.
 
     >>> import plimex
     >>> paper = plimex.Options(profile="kinked", embedding="chi", bound="weyl")
@@ -52,6 +53,7 @@ class Options:
     mitigate: bool = False
     counts_file: str | os.PathLike[str] | None = None
     max_work: float = 1e14
+    work_qubits: float | None = None
 
     def __post_init__(self) -> None:
         _checks.choice("profile", self.profile, ("smooth", "kinked", "low-somma"))
@@ -69,6 +71,8 @@ class Options:
                 object.__setattr__(self, name, _checks.positive(name, getattr(self, name)))
         if self.p_qubits is not None:
             object.__setattr__(self, "p_qubits", _checks.integer("p_qubits", self.p_qubits, 2))
+        if self.work_qubits is not None and not (isinstance(self.work_qubits, float) and self.work_qubits == math.inf):
+            object.__setattr__(self, "work_qubits", _checks.integer("work_qubits", self.work_qubits))
         if self.max_work != math.inf:
             _checks.positive("max_work", self.max_work)
         for name in ("by_mode", "amplify", "check", "mitigate"):

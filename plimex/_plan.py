@@ -11,14 +11,17 @@ import numpy as np
 import pennylane as qml
 
 from . import _checks, _classical, _summary
-from ._circuits import pauli, resources, selection, short
+from ._circuits import pauli, selection, short
 from ._circuits.catalogue import Catalogue
 from ._circuits.evolution import Evolution
 from ._circuits.pieces import pieces_of
+from ._costs import outline, resources
 from ._errors import InputError, PlimexError
 from ._files.counts import Counts
 from ._files.text import FilePath
 from ._lift.description import describe
+from ._lift.final import for_last_level
+from ._lift.lift import Lift
 from ._lift.planner import make_lift
 from ._lift.request import Request
 from ._options import Trotter, evolution_of
@@ -55,10 +58,47 @@ class Plan:
     """
 
     def __init__(self, request: Request, for_shots: bool = False) -> None:
-        self._request, self._lift = request, make_lift(request, for_shots)
-        self._catalogue = Catalogue(self._lift)
+        self._request, self._sampled = request, for_shots
+        self._outline = outline.Outline(request) if outline.applies(request) and not for_shots else None
+        if not self._outline:
+            self._lift = make_lift(request, for_shots)
         if for_shots:
             self._for_shots = self
+
+    @cached_property
+    def _lift(self) -> Lift:
+        """A plan with an outline meets its grid only when gates or a run are asked for."""
+        return make_lift(self._request)
+
+    @cached_property
+    def _catalogue(self) -> Catalogue:
+        return Catalogue(self._lift, self._request)
+
+    @cached_property
+    def _for_final(self) -> "Plan":
+        """The plan that makes the last level likely, on the same wires."""
+        plan = Plan.__new__(Plan)
+        plan._request, plan._sampled, plan._outline = self._request, self._sampled, None
+        plan._lift = for_last_level(self._request, self._lift, self._sampled)
+        return plan
+
+    @cached_property
+    def _final_outline(self) -> outline.Outline:
+        return outline.Outline(self._request, final=True)
+
+    @property
+    def _outlined(self) -> outline.Outline | None:
+        """The outline, as long as it is all there is."""
+        return None if "_lift" in vars(self) else self._outline
+
+    @property
+    def _laid_out(self) -> Lift | outline.Outline:
+        """The lift or, if no machine could hold it, the outline."""
+        if self._outline is None:
+            return self._lift
+        with suppress(PlimexError):
+            return self._lift
+        return self._outline
 
     @cached_property
     def _for_shots(self) -> "Plan":
@@ -86,23 +126,23 @@ class Plan:
     @property
     def wires(self) -> list[int]:
         """0, 1, …, through the registers in their order."""
-        return list(range(self._lift.qubits))
+        return list(range(self._laid_out.qubits))
 
     @property
     def registers(self) -> dict[str, list[int]]:
         """The wires of "p", "flag", "time" and the problem's own registers, the most significant first."""
         wires = iter(self.wires)
-        return {name: [next(wires) for _ in range(count)] for name, count in self._lift.registers.items()}
+        return {name: [next(wires) for _ in range(count)] for name, count in self._laid_out.registers.items()}
 
     @property
     def t_evol(self) -> float:
         """For how long H_schr acts."""
-        return float(self._lift.flow.time)
+        return float(self._laid_out.flow.time)
 
     @property
     def p_diamond(self) -> float:
         """The p beyond which the wave is e^−p times the solution."""
-        return float(self._lift.flow.p_diamond)
+        return float(self._laid_out.flow.p_diamond)
 
     def hamiltonian(self, wires: Wires = None) -> qml.Hamiltonian:
         """H_schr = D_μ ⊗ H1 + I ⊗ H2, with its words in an order that suits a product formula."""
@@ -138,9 +178,10 @@ class Plan:
         With at="history" the state spans the time register too. It takes one more wire, which comes
         last. Amplification makes the state certain; a pilot run on the simulator `device` sets its rounds.
         """
-        final, lift, circuit = _is_final(at), self._lift, self._catalogue.circuit(evolution)
+        plan = self._for_final if (final := _is_final(at)) else self
+        lift, circuit = plan._lift, plan._catalogue.circuit(evolution)
         pilot = Job.checked(device, None, None, None, None, self._request.options)
-        pilot.admit(lift, self._catalogue.design, whole=True)
+        pilot.admit(lift, plan._catalogue.design, whole=True)
         probability = state.chance(pilot, *selection.filtered(lift, circuit, final))
         checks.check_unseen(lift, selection.size_of(lift, final, probability))
         self._time_error()
@@ -203,6 +244,7 @@ class Plan:
                 "and sum sol.y."
             )
         plan = self if job.shots is None else self._for_shots
+        plan = plan._for_final if _is_final(at) else plan
         kind, probes = quantities.probes(
             plan._lift, quantity, _is_final(at), self.wires[self._lift.qubits - self._lift.sign_qubit :]
         )
@@ -221,25 +263,40 @@ class Plan:
             error
         )
 
-    def resources(self, evolution: Choice = None) -> resources.Resources:
-        """The cost of the circuit with `evolution`, by default "structured". Nothing is simulated."""
-        choice = evolution_of("structured" if evolution is None else evolution)
-        return resources.count(self._lift, self._catalogue.design(choice))
+    def resources(
+        self, evolution: Choice = None, *, at: str = "history", error: float | None = None
+    ) -> resources.Resources:
+        """The cost of the circuit with `evolution`, by default "structured". Nothing is simulated.
+
+        The totals are for one weighted sum of y `at` the "final" time or over its "history", to within
+        `error`, by default tol. A large grid is costed from its operators, by default with "qsp".
+        """
+        final, error = _is_final(at), self._request.tol if error is None else _checks.positive("error", error)
+        choice = evolution_of(("qsp" if self._outline else "structured") if evolution is None else evolution)
+        if self._outline and choice in ("qsp", "exact"):
+            return (self._final_outline if final else self._outline).resources(choice == "exact", error)
+        plan = self._for_final if final else self
+        design = plan._catalogue.design("qsp" if choice == "exact" else choice)
+        return resources.of_plan(self._request, plan._lift, design, choice == "exact", final, error)
 
     def plot(self, path: FilePath | None = None, *, state: Any = None) -> "Figure":
         """Draw the initial wave in p, p◇ and the slice; with the `state` of a run, its wave too."""
         from . import _plotting
 
         evolved = None if state is None else amplitudes.checked_state(self._lift, state)
+        lift = self._outlined.lift if self._outlined else self._lift
         with _plotting.figure(path) as figure:
-            _plotting.draw_wave(figure, self._lift, evolved)
+            _plotting.draw_wave(figure, lift, evolved)
         return figure
 
     def __repr__(self) -> str:
-        return _summary.table("Plan", describe(self._request, self._lift))
+        return _summary.table("Plan", self._described())
 
     def _repr_html_(self) -> str:
-        return _summary.html_table("Plan", describe(self._request, self._lift))
+        return _summary.html_table("Plan", self._described())
+
+    def _described(self) -> dict[str, str]:
+        return self._outlined.described() if self._outlined else describe(self._request, self._lift)
 
     def _run(self, job: Job) -> Solution:
         plan, blocks = (self, None) if job.shots is None else self._for_job(job)
@@ -295,11 +352,12 @@ class Plan:
         return how | ({"classical work": work} if evolution == sampled.SHORT else {})
 
     def _settings(self) -> dict[str, Any]:
-        lift, request = self._lift, self._request
-        settings = {**request.described(), "tol": request.tol, "precondition": request.precondition}
+        request, outlined = self._request, self._outlined
+        lift, described = (outlined.lift, outlined.summary()) if outlined else (self._lift, request.described())
+        settings = {**described, "tol": request.tol, "precondition": request.precondition}
         settings |= {"flow": lift.decay.name, "tol includes the steps": request.from_equation}
-        settings |= {"qubits": lift.qubits, "t_evol": self.t_evol, "p_diamond": self.p_diamond}
-        settings |= {"options": asdict(request.options) | {"counts_file": None}, "plan": describe(request, lift)}
+        settings |= {"qubits": (outlined or lift).qubits, "t_evol": lift.flow.time, "p_diamond": lift.flow.p_diamond}
+        settings |= {"options": asdict(request.options) | {"counts_file": None}, "plan": self._described()}
         return settings | ({"classical work": lift.classical_work} if lift.classical_work else {})
 
     def _time_error(self) -> float | None:

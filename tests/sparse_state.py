@@ -1,9 +1,13 @@
-"""A simulator that keeps only the non-zero amplitudes, and so holds circuits with many work qubits."""
+"""A simulator that keeps only the non-zero amplitudes, and so holds many work qubits; and an encoding's block."""
 
 import cmath
 import math
 
 import numpy as np
+
+from plimex._circuits import gates as basic
+from plimex._circuits.encodings.algebra import Work
+from plimex._emulator.actions import rotate
 
 
 def matrix_of(gate):
@@ -42,3 +46,24 @@ def block(gates, rows, columns=None):
     """The circuit's matrix between the basis states `rows` and `columns`."""
     images = [run(gates, {int(column): 1.0}) for column in (rows if columns is None else columns)]
     return np.array([[image.get(int(row), 0) for image in images] for row in rows], complex)
+
+
+def gates_of(encoding, qubits, room=0, control=basic.ALWAYS):
+    return [gate for part in encoding.build(Work(qubits, qubits + encoding.flags, room), control) for gate in part]
+
+
+def image(encoding, vector, room=0, control=basic.ALWAYS):
+    """alpha times the block's product with `vector`. A Hermitian encoding must also undo itself."""
+    qubits = len(vector).bit_length() - 1
+    sequence = gates_of(encoding, qubits, room, control)
+    width = max(qubits + encoding.flags, basic.highest_bit([sequence]) + 1)
+    assert width <= qubits + encoding.flags + room
+    state, results = np.pad(vector + 0j, (0, 2**width - len(vector))).reshape([2] * width), []
+    for _ in range(1 + encoding.hermitian):
+        for gate in sequence:
+            controls = [(width - 1 - bit, gate.bits >> bit & 1) for bit in basic.set_bits(gate.mask)]
+            rotate(state, gate.kind, gate.angle, width - 1 - gate.target, controls)
+        results.append(state.ravel()[: len(vector)].copy())
+    if encoding.hermitian:
+        np.testing.assert_allclose(results[1], vector, atol=1e-10)
+    return encoding.alpha * results[0]

@@ -17,7 +17,7 @@ ORDER = [
     *("_errors", "_checks", "_memory", "_progress", "_summary", "_options"),
     *("_formulas", "_operators", "_problems"),
     *("examples", "_schemes", "_flows", "_precondition", "_lift", "_files"),
-    *("_circuits", "_emulator", "_pennylane", "_readout", "_run"),
+    *("_circuits", "_costs", "_emulator", "_pennylane", "_readout", "_run"),
     *("_plotting", "_solution", "_classical", "_plan", "_solve", "_gradients", "_analysis", "analysis"),
     *("_cli", "__main__"),
 ]

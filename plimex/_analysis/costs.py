@@ -91,7 +91,8 @@ def complexity(plan: Plan, delta: float | None = None) -> Complexity:
 def success_probability(plan: Plan, at: str = "history") -> float:
     """The chance that one run leaves the "history" of the solution, or its "final" value.
 
-    It depends on the solution's norm, which this finds by a classical solve. No circuit is simulated.
+    The final value has a plan of its own, with idle levels. The chance depends on the solution's norm,
+    which this finds by a classical solve. No circuit is simulated.
 
     >>> import plimex
     >>> plan = plimex.schrodingerize(plimex.examples.telegraph())
@@ -99,7 +100,7 @@ def success_probability(plan: Plan, at: str = "history") -> float:
     ('7.6e-04', '7.6e-04')
     """
     lift, final = lift_of(plan), _checks.choice("at", at, ("history", "final")) == "final"
-    stepping = plan._request.stepping
+    lift, stepping = plan._for_final._lift if final else lift, plan._request.stepping
     u = lift.system.unknowns(stepping.written, stepping.marched[0])
     return lift.slice_probability(spectra.norm(u[-len(lift.system.y0) :] if final else u))
 

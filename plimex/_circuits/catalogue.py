@@ -4,15 +4,17 @@ from functools import cached_property, partial
 
 from .._lift.lift import Lift
 from .._lift.request import Request
+from .._operators.basis import Basis
 from .._options import Trotter, evolution_of
-from .evolution import Evolution, design
+from .evolution import Evolution, design, product_formula
+from .frame import frame_basis
 from .parts import Part
 from .prepare import Preparation, finish
 from .whole import Automatic, stages
 
 
 class Catalogue:
-    def __init__(self, lift: Lift, request: Request | None = None) -> None:
+    def __init__(self, lift: Lift, request: Request) -> None:
         self.lift, self.request = lift, request
         self._designs: dict[str | Trotter, Evolution] = {}
         self._evolutions: dict[str | Trotter | None, Part] = {}
@@ -35,7 +37,9 @@ class Catalogue:
         choice = None if evolution is None else evolution_of(evolution)
         if choice not in self._evolutions:
             if choice is None:
-                self._evolutions[None] = Automatic(self.evolve("exact"), partial(_structured, self.lift))
+                self._evolutions[None] = Automatic(
+                    self.evolve("exact"), partial(_structured, self.lift, frame_basis(self.request.problem))
+                )
             else:
                 self._evolutions[choice] = self.design(choice).part()
         return self._evolutions[choice]
@@ -47,5 +51,5 @@ class Catalogue:
         return self._circuits[middle]
 
 
-def _structured(lift: Lift) -> Part:
-    return design(lift, Trotter()).part()
+def _structured(lift: Lift, basis: Basis | None) -> Part:
+    return product_formula(lift, Trotter(), basis).part()

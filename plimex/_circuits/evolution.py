@@ -10,13 +10,16 @@ from .._flows import spectra
 from .._lift.generator import Generator
 from .._lift.lift import Lift
 from .._lift.request import Request
+from .._operators.basis import Basis
 from .._options import Trotter
 from .encodings.choice import Encoded
-from .parts import Exact, Part
+from .frame import diagonalised, frame_basis
+from .gates import Gate
+from .parts import Chain, Exact, Gates, Part, register
 from .pauli import PauliProduct
 from .pieces import Piece, banded_pieces, gathered, pieces_of
 from .product import Schedule, Structured, sweeps
-from .qsp import Signal
+from .qsp import Signal, queries
 from .steps import StepRule, step_rule
 
 # Shares of tol, beside those of the flow, the grid and the product formula.
@@ -27,7 +30,7 @@ _QSP_LOSS = 0.02  # signal processing needs a polynomial strictly below 1
 
 @dataclass(frozen=True)
 class Evolution:
-    """`name` is one of the four evolutions."""
+    """`name` is one of the four evolutions. The gates in `frame` lead to the basis of `pieces`."""
 
     name: str
     generator: Generator
@@ -38,6 +41,7 @@ class Evolution:
     accuracy: float = 0.0
     loss: float = 0.0
     encoded: Encoded | None = None
+    frame: Sequence[Gate] = ()
 
     @property
     def steps(self) -> int:
@@ -47,6 +51,14 @@ class Evolution:
     def finest(self) -> float:
         """The shortest step."""
         return min(dt for dt, _ in self.schedule)
+
+    @property
+    def queries(self) -> int:
+        """Calls to the block encoding, or passes over the pieces. No gate is made."""
+        if not self.encoded:
+            return self.steps * len(sweeps(self.order))
+        encoding = self.encoded.blocks.schrodinger(self.generator.qubits, self.generator.weights, self.generator.offset)
+        return queries(encoding.alpha * self.time, self.accuracy, self.loss)
 
     def __str__(self) -> str:
         return f"{self.name}, {self.steps:,} steps of order {self.order}" if self.schedule else self.name
@@ -60,7 +72,11 @@ class Evolution:
                 blocks = blocks.under_control(control)
             return Signal(blocks, self.generator.qubits, modes, self.time, self.accuracy, self.loss)
         kind = Structured if self.name == "structured" else PauliProduct
-        return kind(self.generator, self.pieces, self.order, self.schedule)
+        product = kind(self.generator, self.pieces, self.order, self.schedule)
+        if not self.frame:
+            return product
+        into = Gates("Sine", register(0, self.generator.system_qubits), [(self.frame, 1)])
+        return Chain("Evolve", [into, product, into.inverse()])
 
     def for_modes(self, offset: float, weights: tuple[float, ...] = ()) -> "Evolution":
         """The same steps for other modes μ."""
@@ -77,22 +93,28 @@ class Evolution:
 def design(lift: Lift, choice: str | Trotter, request: Request | None = None) -> Evolution:
     """The evolution that meets the lift's `tol`. With the steps given, no small term is dropped.
 
-    With the `request`, "qsp" can use the problem's operators and the work qubits that the options allow.
+    With the `request`, it can use the problem's operators and basis, and the work qubits that the options allow.
     """
     if choice == "exact":
         return Evolution("exact", lift.generator, lift.flow.time)
     if not isinstance(choice, Trotter):
         (accuracy, loss), encoded = qsp_errors(lift), Encoded.of(lift, entry_error(lift), request)
         return Evolution("qsp", lift.generator, lift.flow.time, accuracy=accuracy, loss=loss, encoded=encoded)
+    return product_formula(lift, choice, frame_basis(request.problem) if request else None)
+
+
+def product_formula(lift: Lift, choice: Trotter, basis: Basis | None) -> Evolution:
+    frame: Sequence[Gate] = ()
     if choice.gates == "pauli":
         pieces = [piece for group in gathered(pieces_of(lift.generator)) for piece in group]
     else:
+        lift, frame = diagonalised(lift, basis)
         pieces = _pieces(lift, entry_error(lift) if choice.steps is None else 0.0)
     if choice.steps is None:
         order, schedule = _cheapest(step_rule(lift, pieces), choice.order)
     else:
         order, schedule = choice.order or 2, ((lift.flow.time / choice.steps, choice.steps),)
-    return Evolution(choice.gates, lift.generator, lift.flow.time, pieces, order, schedule)
+    return Evolution(choice.gates, lift.generator, lift.flow.time, pieces, order, schedule, frame=frame)
 
 
 def _cheapest(rule: StepRule, order: int | None) -> tuple[int, Schedule]:

@@ -18,17 +18,13 @@ Parities = dict[int, float]  # Σ angle · (−1)^(the parity of the qubits in e
 _DEGREE = 12  # of the polynomial on one stretch of a smooth function
 _TABULATED = 32  # points up to which a stretch is not worth a fit
 _CHECKED = 4096  # points at which a fit over the whole register is checked; a half gets half as many
-_MOST_STRETCHES = 4096  # a jump takes one for each bit, so more than this is no smooth function
+_MOST_STRETCHES = 1024  # a jump takes one for each bit, so more than this is no smooth function
 _MOST_EXPANDED = 2**15  # entries of a table; a longer one takes seconds, and its Walsh terms are few or none are
 _ROUNDING = 1e-14
 
 
 class NotSmooth(ValueError):
     """A function that no short sum of terms comes close to."""
-
-
-def cheapest(candidates: Sequence[list[Gate]]) -> list[Gate]:
-    return min(candidates, key=lambda sequence: Tally.of(sequence).effort)
 
 
 def by_parities(kind: str, target: int, angles: Parities, control: Control = ALWAYS) -> list[Gate]:
@@ -42,35 +38,42 @@ def by_parities(kind: str, target: int, angles: Parities, control: Control = ALW
     return half + turn + gates.inverse(half) + gates.inverse(turn)
 
 
-def tabulated(
-    kind: str,
-    target: int,
-    qubits: Sequence[int],
-    angles: np.ndarray,
-    control: Control = ALWAYS,
-    error: float = 0.0,
-    weights: np.ndarray | None = None,
-) -> list[Gate]:
-    """RY or RZ by angles[k], within `error`, where `qubits` hold k. A NaN is an angle that does not matter.
+class Table:
+    """angles[k] within `error`, where `qubits` hold k, as Walsh terms and as terms under controls.
 
-    With `weights`, which sum to 1, the error is the weighted root mean square and not the largest.
+    A NaN is an angle that does not matter. With `weights`, which sum to 1, the error is the weighted
+    root mean square and not the largest.
     """
-    error = max(error, _ROUNDING)
-    if np.isnan(angles).all():
-        return []
-    qubits, angles, weights = _essential(list(qubits), angles, weights, error / (4 * len(qubits) + 4))
-    where = np.flatnonzero(~np.isnan(angles))
-    spectrum = _truncated(angles, 0.75 * error, weights)
-    parities = {_spread(z, qubits): float(spectrum[z]) for z in np.flatnonzero(spectrum).tolist()}
-    candidates = [by_parities(kind, target, parities, control)]
-    values, counts = np.unique(angles[where], return_counts=True)
-    for base in {0.0, float(values[counts.argmax()])} if len(parities) > 1 and len(where) <= _MOST_EXPANDED else ():
-        terms = expand(where, angles[where] - base, range(len(qubits)), free=True, tolerance=0.75 * error)
-        if len(terms.values) <= len(parities):
-            own = [(0, 0, base)] * bool(base) + list(terms.items())
-            own_gates = [Gate(kind, a, target, _spread(m, qubits), _spread(b, qubits)) for m, b, a in own]
-            candidates.append(gates.controlled(own_gates, *control))
-    return cheapest(candidates)
+
+    def __init__(self, qubits: Sequence[int], angles: np.ndarray, error: float, weights: np.ndarray | None = None):
+        self.parities: Parities = {}
+        self.expansions: list[list[tuple[int, int, float]]] = []
+        if np.isnan(angles).all():
+            return
+        error = max(error, _ROUNDING)
+        qubits, angles, weights = _essential(list(qubits), angles, weights, error / (4 * len(qubits) + 4))
+        spectrum, where = _truncated(angles, 0.75 * error, weights), np.flatnonzero(~np.isnan(angles))
+        self.parities = {_spread(z, qubits): float(spectrum[z]) for z in np.flatnonzero(spectrum).tolist()}
+        values, counts = np.unique(angles[where], return_counts=True)
+        if len(self.parities) < 2 or len(where) > _MOST_EXPANDED:
+            return
+        for base in {0.0, float(values[counts.argmax()]) * (counts.max() > 1)}:
+            terms = expand(where, angles[where] - base, range(len(qubits)), free=True, tolerance=0.75 * error)
+            if len(terms.values) <= len(self.parities):
+                own = [(_spread(mask, qubits), _spread(bits, qubits), angle) for mask, bits, angle in terms.items()]
+                self.expansions.append([(0, 0, base)] * bool(base) + own)
+
+    def gates(self, kind: str, target: int, control: Control = ALWAYS) -> list[Gate]:
+        """RY or RZ of `target` by the angles, where `control` holds."""
+        ways = [[Gate(kind, angle, target, mask, bits) for mask, bits, angle in terms] for terms in self.expansions]
+        ways = [by_parities(kind, target, self.parities, control), *(gates.controlled(way, *control) for way in ways)]
+        return min(ways, key=lambda sequence: Tally.of(sequence).effort) if ways[1:] else ways[0]
+
+
+def tabulated(
+    kind: str, target: int, qubits: Sequence[int], angles: np.ndarray, control: Control = ALWAYS, error: float = 0.0
+) -> list[Gate]:
+    return Table(qubits, angles, error).gates(kind, target, control)
 
 
 def smooth(

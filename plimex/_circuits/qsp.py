@@ -12,6 +12,11 @@ from .lowering import parity_walk
 from .parts import Part, Tally, register
 
 
+def queries(tau: float, accuracy: float, loss: float) -> int:
+    """For alpha · time = `tau`. Two are not among the choosing ones."""
+    return phases.degree(max(tau, 1e-9), min(accuracy, loss / 8)) + 2
+
+
 class Signal(Part):
     """(1 − `loss`) · exp(−i·H_schr·time) within `accuracy`, where the work qubits start and end at 0.
 
@@ -32,8 +37,7 @@ class Signal(Part):
         self._choice, self._pair, first = qubits, qubits + 1, qubits + SIGNAL_QUBITS
         self._flags, self._centre = 2**encoding.flags - 1 << first, blocks.centre_phase(qubits, *modes, time)
         self.alpha, self.tau, self.loss = encoding.alpha, max(encoding.alpha * time, 1e-9), loss
-        self.accuracy = min(accuracy, loss / 8)
-        self.queries = phases.degree(self.tau, self.accuracy) + 2
+        self.accuracy, self.queries = min(accuracy, loss / 8), queries(self.tau, accuracy, loss)
         work, (mask, bits) = Work(first, first + encoding.flags, blocks.room(encoding)), on(self._pair)
         # Minus the walk where the choosing qubit is 0, and minus its inverse where it is 1. Each RZ is a
         # reflection under one of these controls, but for a factor ±i that its neighbour cancels.

@@ -1,6 +1,7 @@
 """The solution as a quantum state, in physical variables, for a circuit that follows."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -58,18 +59,18 @@ def solution_state(lift: Lift, circuit: Part, final: bool, probability: float) -
     damping = min(1.0, math.sin(math.pi / 2 / (2 * rounds + 1)) / math.sin(angle))
     weighted, mask = filtered(lift, circuit, final, damping)
     certain = amplified(weighted, mask, rounds)
-    return Chain("Solution", [then(certain, "Points", to_points(lift, spare=max(weighted.bits)))])
+    return Chain("Solution", [then(certain, "Points", to_points(lift, gates.set_bits(mask)[::-1]))])
 
 
-def to_points(lift: Lift, spare: int) -> list[Gate]:
-    """From the plan's spectral basis, if it has one, to the grid. The qubit `spare` is 0 before and after."""
+def to_points(lift: Lift, spares: Sequence[int]) -> list[Gate]:
+    """From the plan's spectral basis, if it has one, to the grid. The `spares` are 0 before and after."""
     fields, sequence, start = lift.system.basis.transforms if lift.system.basis else [()], list[Gate](), 0
     widths = [bits for _, bits in lift.layout.registers][::-1]
     first = sum(widths[: len(fields[0])])  # of the field register
     for width, along in zip(widths, reversed(list(zip(*fields, strict=True))), strict=False):
         for transform in dict.fromkeys(along):
             qubits = range(start, start + qubits_for(transform.length))
-            back = gates.inverse(transforms.gates_of(transform, qubits, spare))
+            back = gates.inverse(transforms.with_spares(transform, qubits, spares))
             inside, outside = ([k for k, own in enumerate(along) if (own == transform) == same] for same in (1, 0))
             for mask, bits in _cubes(inside, outside, 2 ** (lift.layout.qubits - first) - 1):
                 sequence += gates.only_where(back, (mask << first, bits << first))

@@ -2,7 +2,7 @@
 
 Where the walls are a power of two of spacings apart, a transform is one QFT: a spare qubit continues
 the data past the wall as an odd or even function, and folds the modes back afterwards. Any other
-length takes a rotation for each pair of points.
+length takes a few rotations for each point and three spare qubits, or one rotation for each pair of points.
 """
 
 import math
@@ -11,9 +11,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._operators.basis import Transform
-from . import gates
+from . import gates, multiplexer
 from .arithmetic import add_constant
 from .gates import Gate, on
+
+_SHORT = 16  # points up to which a rotation for each pair costs no more than chirps do
+_CHIRP_QUBITS = 3
+
+
+def spare_qubits(transform: Transform, qubits: int) -> int:
+    """How many the best way takes."""
+    if is_fast(transform, qubits):
+        return int(not transform.periodic)
+    return _CHIRP_QUBITS * (transform.length > _SHORT)
 
 
 def is_fast(transform: Transform, qubits: int) -> bool:
@@ -68,7 +78,7 @@ def dense(matrix: np.ndarray, qubits: Sequence[int]) -> list[Gate]:
     gray, result = [k ^ k >> 1 for k in range(size)], list[Gate]()
 
     def where(state: int, mask: int = size - 1) -> tuple[int, int]:
-        return tuple(gates.mask_of(qubits[bit] for bit in gates.set_bits(bits)) for bits in (mask, mask & state))  # type: ignore[return-value]
+        return _bits(mask, qubits), _bits(mask & state, qubits)
 
     def align(state: int, angle: float) -> None:
         if abs(angle) > 1e-14:
@@ -91,10 +101,65 @@ def dense(matrix: np.ndarray, qubits: Sequence[int]) -> list[Gate]:
     return result
 
 
+def chirped(transform: Transform, qubits: Sequence[int], spares: Sequence[int], error: float = 0.0) -> list[Gate]:
+    """Any transform, by Bluestein's identity 2jk = j² + k² − (k − j)², which makes it a convolution.
+
+    One spare qubit doubles the register, one weighs the convolution's spectrum, and one adds the complex
+    conjugate. That leaves the transform times a known factor, which amplification raises to exactly 1.
+    """
+    (top, weigh, conjugate), n, size = spares[:_CHIRP_QUBITS], transform.length, 2 ** len(qubits)
+    turn, a, b = (-2 if transform.periodic else 1) * math.pi / transform.width, transform.gap, transform.first_mode
+    distance, index = np.abs(np.fft.fftfreq(2 * size, 0.5 / size)), np.arange(size)
+    spectrum = np.fft.fft(np.exp(-0.5j * turn * distance**2) * (distance < n))
+    spectrum *= math.sqrt((1 if transform.periodic else 2) / transform.width)
+    rounds = math.ceil((math.pi / 2 / math.asin(min(1.0, 1 / np.abs(spectrum).max())) - 1) / 2)
+    spectrum *= math.sin(math.pi / (4 * rounds + 2))
+    wide, error = [*qubits, top], error / (6 * (2 * rounds + 1))
+
+    def phases(where: Sequence[int], angles: np.ndarray) -> list[Gate]:
+        return multiplexer.tabulated(
+            "RZ", conjugate, where, -2 * angles, error=max(error, 1e-15 * np.abs(angles).max())
+        )
+
+    frame, mix = gates.fourier(wide, error), [] if transform.periodic else [Gate("RY", math.pi / 2, conjugate)]
+    sine = math.pi / 2 * (not transform.periodic and not transform.even[0])
+    block = [*mix, *phases(qubits, turn * index * (index / 2 + b)), *frame, *phases(wide[::-1], np.angle(spectrum))]
+    block += multiplexer.tabulated("RY", weigh, wide[::-1], 2 * np.arccos(np.abs(spectrum).clip(0, 1)), error=error)
+    block += [
+        *gates.inverse(frame),
+        *phases(qubits, turn * (index * (index / 2 + a) + a * b) - sine),
+        *gates.inverse(mix),
+    ]
+    for row in {"dct2": [0], "dst2": [n - 1]}.get(transform.kind, ()):  # it has the weight 1/√2
+        block.append(Gate("RY", math.pi / 2, conjugate, gates.mask_of(qubits), _bits(row, qubits)))
+    # A change of sign where the spare qubits are 0 and the index is below n, which is one control for each 1 in n.
+    idle = gates.mask_of(spares[:_CHIRP_QUBITS])
+    below = [(_bits(2 * size - 2**bit, wide), _bits(n >> bit + 1 << bit + 1, wide)) for bit in gates.set_bits(n)]
+    reflect = [gate for mask, bits in below for gate in gates.reflection(idle | mask, bits)]
+    return (
+        block
+        + (reflect + gates.inverse(block) + reflect + block) * rounds
+        + gates.phase(math.pi, spare=top) * (rounds % 2)
+    )
+
+
+def _bits(value: int, qubits: Sequence[int]) -> int:
+    return gates.mask_of(qubits[bit] for bit in gates.set_bits(value))
+
+
 def gates_of(
     transform: Transform, qubits: Sequence[int], spare: int | None, scratch: Sequence[int] = (), error: float = 0.0
 ) -> list[Gate]:
-    """The transform by a QFT if it can be, and otherwise, or with no `spare` qubit, by rotations."""
-    if is_fast(transform, len(qubits)) and (transform.periodic or spare is not None):
-        return fast(transform, qubits, spare or 0, scratch, error)
+    """The transform with at most one spare qubit."""
+    return with_spares(transform, qubits, [] if spare is None else [spare], scratch, error)
+
+
+def with_spares(
+    transform: Transform, qubits: Sequence[int], spares: Sequence[int], scratch: Sequence[int] = (), error: float = 0.0
+) -> list[Gate]:
+    """The transform in the best way that the `spares` allow. They are 0 before and, but for the padding, after."""
+    if is_fast(transform, len(qubits)) and (transform.periodic or spares):
+        return fast(transform, qubits, spares[0] if spares else 0, scratch, error)
+    if transform.length > _SHORT and len(spares) >= _CHIRP_QUBITS:
+        return chirped(transform, qubits, spares, error)
     return dense(transform.matrix(), qubits)

@@ -18,7 +18,7 @@ from .text import FilePath, known_keys, read_toml
 from .values import Values, word
 
 _TRIED_UNKNOWNS = 2**16  # up to here, trying the file's functions on the grid takes no noticeable time
-_OPTIONS = ("flow", "check", "mitigate")
+_OPTIONS = ("flow", "check", "mitigate", "work_qubits")
 _SETTINGS = ("steps", "t_eval", "tol", "scheme", "method", "precondition", *_OPTIONS)
 
 

@@ -68,6 +68,14 @@ def cheapest(stepping: Stepping, precondition: str, power: float) -> tuple[Trial
     return _lighter_start(leader(trials), power), trials
 
 
+def weighted_in_time(candidate: Candidate) -> Trial:
+    """`candidate` with the weights of its levels that `cheapest` would give it."""
+    trials = [Trial(candidate)]
+    if not _is_sound(trials):
+        trials += [Trial(_weighted(candidate, growth)) for growth in _GROWTHS]
+    return _lighter_start(leader(trials), 1.0)
+
+
 def candidates(stepping: Stepping, kind: str) -> Iterator[Candidate]:
     """The systems of one kind, the most likely first."""
     problem, written = stepping.problem, stepping.written

@@ -117,6 +117,11 @@ class Diffusion:
             return None
         return ratios[0][:, 0], ratios[1][:, 0]
 
+    def remainders(self, H: Factored) -> tuple[sp.csr_array, sp.csr_array]:
+        """The matrices to the left and the right of the symmetric candidate whose product is `H`."""
+        roots = sp.diags_array(np.sqrt(self.frozen()))
+        return sp.csr_array(H.left @ roots), sp.csr_array(roots @ H.right)
+
     def with_fast_transforms(self) -> "Diffusion":
         """The same on the next grid whose walls are a power of two of spacings apart."""
         widths = [2 ** math.ceil(math.log2(transform.width)) for transform in self.transforms]

@@ -90,6 +90,17 @@ def test_each_transform_is_its_matrix(ends, length):
         np.testing.assert_allclose(block(sequence, range(length)), transform.matrix(), atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("ends", "length"), [*((ends, 5) for ends in KINDS), (("zero", "zero"), 4), (("even", "even"), 7)]
+)
+def test_chirps_give_a_transform_of_any_length(ends, length):
+    transform = Transform(ends, length)
+    sequence = transforms.chirped(transform, range((length - 1).bit_length()), [3, 4, 5])
+    vector = np.random.default_rng(0).standard_normal(length)
+    state = run(sequence, dict(enumerate(vector)))
+    np.testing.assert_allclose([state.get(k, 0) for k in range(length)], transform.matrix() @ vector, atol=1e-11)
+
+
 def test_a_sine_transform_of_a_million_points_costs_about_one_qft():
     sequence = transforms.gates_of(Transform(("zero", "zero"), 2**20 - 1), range(20), 20, range(21, 41))
     assert Tally.of(sequence)["cnots"] < 2 * Tally.of(gates.fourier(range(21)))["cnots"]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from sparse_state import run
+from sparse_state import gates_of, image, run
 
 import plimex
 from plimex._circuits import gates
@@ -15,34 +15,12 @@ from plimex._circuits.encodings.algebra import Work
 from plimex._circuits.encodings.diagonals import diagonal, table
 from plimex._circuits.encodings.diffusion import Encoder
 from plimex._circuits.encodings.sources import right_side
-from plimex._emulator.actions import rotate
 from plimex._lift.request import Request
 from plimex._precondition import spectral
 from plimex._precondition.diffusion import Diffusion
 from plimex._schemes.tableaus import EULER
 
 RNG = np.random.default_rng(0)
-
-
-def gates_of(encoding, qubits, room=0, control=gates.ALWAYS):
-    return [gate for part in encoding.build(Work(qubits, qubits + encoding.flags, room), control) for gate in part]
-
-
-def image(encoding, vector, room=0, control=gates.ALWAYS):
-    """alpha times the block's product with `vector`. A Hermitian encoding must also undo itself."""
-    qubits = len(vector).bit_length() - 1
-    sequence = gates_of(encoding, qubits, room, control)
-    width = max(qubits + encoding.flags, gates.highest_bit([sequence]) + 1)
-    assert width <= qubits + encoding.flags + room
-    state, results = np.pad(vector + 0j, (0, 2**width - len(vector))).reshape([2] * width), []
-    for _ in range(1 + encoding.hermitian):
-        for gate in sequence:
-            controls = [(width - 1 - bit, gate.bits >> bit & 1) for bit in gates.set_bits(gate.mask)]
-            rotate(state, gate.kind, gate.angle, width - 1 - gate.target, controls)
-        results.append(state.ravel()[: len(vector)].copy())
-    if encoding.hermitian:
-        np.testing.assert_allclose(results[1], vector, atol=1e-10)
-    return encoding.alpha * results[0]
 
 
 def assert_holds(encoding, matrix, room=0):
@@ -129,6 +107,10 @@ WALLS = {"boundary": lambda t, x: 1 + t - 3 * x, "source": lambda t, x: np.cos(x
     [
         (heat(7), 3, None),
         (heat(5), 2, None),
+        (heat(1), 2, None),
+        (heat(4), 2, None),
+        (heat(17, bc="neumann"), 1, None),
+        (heat(2, **PLANE), 1, None),
         (heat(2, bc="neumann"), 2, None),
         (heat(4, bc="neumann"), 2, None),
         (heat(5, bc="neumann", eps=1e-6), 1, None),
@@ -142,7 +124,6 @@ WALLS = {"boundary": lambda t, x: 1 + t - 3 * x, "source": lambda t, x: np.cos(x
 )
 def test_the_preconditioned_block_system_from_its_operators(problem, steps, scheme):
     encoder, system, places = encoded(problem, steps, scheme)
-    assert encoder.fits
     vector, u = np.zeros(2**encoder.qubits), RNG.standard_normal(len(places))
     vector[places] = u
     found = image(encoder.matrix(), vector, room=1)

@@ -7,10 +7,12 @@ import pytest
 import scipy.sparse as sp
 from cases import error, schrodinger_matrix, state_of
 from scipy.sparse.linalg import expm_multiply
+from sparse_state import image
 
 import plimex
 from plimex import Options, Trotter
 from plimex._circuits import phases
+from plimex._circuits.encodings import choice
 from plimex._circuits.pieces import banded_pieces
 from plimex._circuits.product import Structured
 from plimex._pennylane.operations import Stage
@@ -114,6 +116,9 @@ def test_structured_meets_tol(problem, steps, settings):
 def test_heat_runs_in_the_sine_basis(problem, steps):
     plan = plimex.schrodingerize(problem, steps, 1e-2)
     assert "spectral (exact" in str(plan)
+    framed = plimex.schrodingerize(problem, steps, 1e-2, precondition="diagonal", options=Options(flow="richardson"))
+    assert [op.label() for op in framed.evolve("structured").decomposition()] == ["Sine", "Evolve", "Sine†"]
+    assert error(framed.run(LIGHTNING), plimex.solve_classical(problem, steps)) < 1e-2
     assert error(plan.run(LIGHTNING), plimex.solve_classical(problem, steps)) < 1e-2
 
 
@@ -181,6 +186,20 @@ def test_wrong_qsp_angles_are_refused(monkeypatch):
 def test_qsp_is_the_exponential_with_its_phase():
     found, wanted, _ = evolved(short_plan(cases.complex_pair(), steps=1), "qsp")
     assert np.linalg.norm(found - 0.998 * wanted) < 3e-4
+
+
+@pytest.mark.parametrize("scheme", ["imex-euler", "ars222"])
+def test_heat_with_a_variable_coefficient_meets_tol_by_qsp_from_its_operators(monkeypatch, scheme):
+    monkeypatch.setattr(choice, "_FEW_ENTRIES", 0)
+    problem, steps = plimex.Heat(3, a=lambda x: 2 + np.cos(np.pi * x), u0=lambda x: x - 0.3, t_end=0.05), 1
+    settings = {"scheme": scheme, "precondition": "spectral", "options": Options(flow="damped")}
+    plan = plimex.schrodingerize(problem, steps + (scheme == "imex-euler"), 0.05, **settings)
+    blocks = plan._catalogue.design("qsp").encoded.blocks
+    vector = plan._lift.pad(np.random.default_rng(0).standard_normal(len(plan._lift.index)))
+    found = image(blocks.H2, np.r_[vector, np.zeros(3 * len(vector))])[2 * len(vector) + plan._lift.index]
+    np.testing.assert_allclose(found, -1j * (plan._lift.flow.H @ vector[plan._lift.index]), atol=1e-3)
+    if scheme == "imex-euler":
+        assert error(plan.run(LIGHTNING, "qsp"), plimex.solve_classical(problem, 2)) < 0.05
 
 
 def test_qsp_meets_tol_on_lightning():

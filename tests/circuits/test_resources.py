@@ -1,6 +1,10 @@
 """Predicted costs against the circuits that are built."""
 
+import math
+from collections import defaultdict
+
 import cases
+import numpy as np
 import pennylane as qml
 import pytest
 
@@ -28,6 +32,54 @@ def test_predicted_counts_are_those_of_the_built_circuit(problem, steps, evoluti
     }
     assert predicted.two_qubit_gates == sum(lowered[id(gates)] * times for gates, times in operation.part.runs)
     assert predicted.t_gates > 10 * predicted.queries
+    for name in ("gates", "two_qubit_gates", "t_gates", "depth"):
+        assert getattr(predicted, name) == sum(stage[name] for stage in predicted.stages.values())
+
+
+@pytest.mark.parametrize(("evolution", "work"), [("qsp", None), ("qsp", math.inf), (Trotter(steps=3), None)])
+def test_the_counts_of_a_structured_circuit_are_found_by_unrolling_it(evolution, work):
+    problem = plimex.Heat(7, a=lambda x: 1 + x, u0=np.sin, t_end=0.1)
+    plan = plimex.schrodingerize(
+        problem, 2, 0.3, precondition="spectral", options=Options(flow="damped", work_qubits=work)
+    )
+    predicted, runs, layer = plan.resources(evolution), plan.circuit(evolution).part.runs, defaultdict(int)
+    lowered = {
+        id(gates): [gate for gate in lower(gates) if gate.mask] for gates, _ in {id(r[0]): r for r in runs}.values()
+    }
+    cnots = [gate for gates, times in runs for gate in lowered[id(gates)] * times]
+    for gate in cnots:
+        pair = gate.target, gate.mask.bit_length() - 1
+        layer.update(dict.fromkeys(pair, 1 + max(layer[qubit] for qubit in pair)))
+    assert (len(cnots), len(layer)) == (predicted.two_qubit_gates, predicted.qubits)
+    assert 0.7 * predicted.depth < max(layer.values()) <= predicted.depth
+
+
+def test_the_telegraph_example_is_cheap():
+    """The first release took 5.3e9 and 1.6e8."""
+    for evolution, tol, most in [("qsp", 1e-3, 5.3e7), ("structured", 1e-2, 1.6e7)]:
+        cost = plimex.schrodingerize(plimex.examples.telegraph(), tol=tol).resources(evolution)
+        assert cost.two_qubit_gates * cost.repetitions < most
+
+
+def test_work_qubits_buy_gates():
+    def cost(work):
+        return plimex.schrodingerize(plimex.examples.telegraph(), options=Options(work_qubits=work)).resources("qsp")
+
+    narrow, wide = cost(None), cost(math.inf)
+    assert narrow.qubits <= 30 < wide.qubits
+    assert wide.t_gates < narrow.t_gates / 2
+    with pytest.raises(plimex.PlimexError, match=r"pass (\d+) or more") as refusal:
+        cost(2)
+    assert cost(least := int(str(refusal.value).split()[-3])).registers["work"] == least
+
+
+def test_idle_levels_make_the_final_state_about_as_likely_as_the_history():
+    plan = plimex.schrodingerize(plimex.LinearODE([1.0, 0.5], 1.0, stiff=[[-1, 1], [1, -1]], eps=1e-3), 64, 1e-2)
+    history, final = plan.resources("exact"), plan.resources("exact", at="final")
+    assert final.repetitions <= 2.1 * history.repetitions
+    estimate = plan.measure("norm")
+    assert estimate.value == pytest.approx(0.75 * 2**0.5, rel=1e-2)
+    assert estimate.success_probability == pytest.approx(final.success_probability, rel=0.05)
 
 
 def test_the_two_qubit_gates_are_those_that_a_plugin_gets():
@@ -64,7 +116,10 @@ def test_exact_has_queries_but_no_gates():
 @pytest.mark.parametrize("seed", range(5))
 def test_the_repetitions_are_enough(seed):
     plan = plimex.schrodingerize(*cases.dissipative(seed), 1e-2)
-    assert plan.resources("exact").repetitions ** -2 <= 1.05 * plan.run().success_probability
+    assert plan.resources("exact").success_probability == pytest.approx(plan.run().success_probability, rel=0.05)
+    unchecked = plimex.schrodingerize(*cases.dissipative(seed), 1e-2, options=Options(check=False)).resources("exact")
+    assert unchecked.success_probability <= plan.resources("exact").success_probability
+    assert "classical solution" not in unchecked.estimated
 
 
 def test_a_plan_too_large_to_run_is_costed():

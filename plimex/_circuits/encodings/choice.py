@@ -21,13 +21,13 @@ from ..._schemes.system import rows_of
 from ..bands import registers_of
 from ..multiplexer import NotSmooth
 from ..pieces import cut
-from .algebra import Encoding, dilation, total
+from .algebra import Encoding, dilation, product, total
 from .diffusion import Encoder
 from .hamiltonian import SIGNAL_QUBITS, Blocks
 from .matrices import NotBanded, banded, hermitian_banded, of_piece
 
 _SIMULATED = 16  # qubits of a plan up to which a simulator can hold its work qubits too
-_FEW_ENTRIES = 2000  # up to which pieces can beat bands, and are quick to try
+_FEW_ENTRIES = 512  # up to which any way can be the cheapest, and all are quick to try
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,14 @@ class Encoded:
     error: float
     work: float
     asked: bool = False
-    encoder: Encoder | None = None
+    diffusion: Diffusion | None = None
 
     @classmethod
     def of(cls, lift: Lift, error: float, request: Request | None) -> "Encoded":
         if request is None:
             return cls(lift, error, 0)
-        asked = None
-        return cls(lift, error, asked or _default_work(lift, request), bool(asked), _diffusion(lift, error, request))
+        asked = request.options.work_qubits
+        return cls(lift, error, asked or _default_work(lift, request), bool(asked), _diffusion(lift, request))
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Encoded, (self.lift, self.error, self.work, self.asked)
@@ -70,11 +70,13 @@ def _cheapest(wanted: Encoded) -> Blocks:
         return math.inf
 
     tried: list[tuple[float, int, Blocks]] = []
-    for structured, blocks in _candidates(lift, wanted.error, wanted.encoder):
+    few = lift.flow.H.shape[0] * (lift.flow.H.size if isinstance(lift.flow.H, Factored) else 4) <= _FEW_ENTRIES
+    for blocks in _candidates(lift, wanted.error, wanted.diffusion):
         blocks = replace(blocks, budget=0 if narrow else budget)
         encoding = blocks.schrodinger(lift.qubits, weights, 0.0)
-        tried.append((cost(blocks, encoding) if encoding.flags <= budget else math.inf, encoding.flags, blocks))
-        if structured and lift.flow.H.nnz > _FEW_ENTRIES and min(entry[0] for entry in tried) < math.inf:
+        fits = encoding.flags <= budget
+        tried.append((math.inf if not fits else cost(blocks, encoding) if few else 0.0, encoding.flags, blocks))
+        if not few and (fits or (wanted.diffusion and not wanted.asked)):  # multiplied out, it would be wider still
             break
     _, flags, blocks = min(tried, key=lambda entry: entry[:2])
     if wanted.asked and flags > budget:
@@ -96,43 +98,52 @@ def _default_work(lift: Lift, request: Request) -> int:
     return 3 + qubits_for(lift.grid.qubits + 1) + qubits_for(min(pieces, lift.system_qubits))
 
 
-def _candidates(lift: Lift, error: float, encoder: Encoder | None) -> Iterator[tuple[bool, Blocks]]:
-    """Each with whether it is the last that uses the matrix's structure."""
+def _candidates(lift: Lift, error: float, diffusion: Diffusion | None) -> Iterator[Blocks]:
+    """Those with the most structure first."""
     flow, qubits, registers = lift.flow, lift.sign_qubit, registers_of(list(lift.registers.values())[1:])
     if flow.damping and flow.embedding == "state":
-        if encoder:
-            with suppress(NotSmooth):
-                yield True, Blocks.of_damped(encoder.matrix(dilated=qubits + 1), qubits, flow.damping, flow.K)
+        if diffusion:
+            with suppress(NotSmooth, NotBanded):
+                yield Blocks.of_damped(_from_operators(lift, error, diffusion), qubits, flow.damping, flow.K)
         H = lift.generator.A[2 * lift.block : 3 * lift.block, : lift.block]
-        for masks in (False, True):
+        for masks in (True, False):
             with suppress(NotBanded):
                 dilated = dilation(banded(H, registers[1:], error, masks), qubits + 1)
-                yield masks, Blocks.of_damped(dilated, qubits, flow.damping, flow.K)
+                yield Blocks.of_damped(dilated, qubits, flow.damping, flow.K)
         empty = sp.csr_array(H.shape)
         rows = [[None, None, -1j * H.conj().T, None], [None, empty, None, None], [1j * H, None, None, None]]
         pieces = _by_pieces(sp.block_array([*rows, [None, None, None, empty]], format="csr"), error)
-        yield False, replace(Blocks.of_damped(pieces, qubits, flow.damping, flow.K), H2=-1 * pieces)
+        yield replace(Blocks.of_damped(pieces, qubits, flow.damping, flow.K), H2=-1 * pieces)
         return
     H1, H2 = lift.generator.H1, lift.generator.H2
     centre = float(H1.diagonal().real.min() + H1.diagonal().real.max()) / 2
     H1 = sp.csr_array(H1 - centre * sp.eye_array(H1.shape[0]))
     error = error if flow.embedding == "state" else 0.0  # the large anchor multiplies any error of the coupling
-    for masks in (False, True):
+    for masks in (True, False):
         with suppress(NotBanded):
             first, second = (hermitian_banded(part, registers, error / 2, masks) for part in (H1, H2))
-            yield masks, Blocks(first, second, centre)
-    yield False, Blocks(_by_pieces(H1, error), _by_pieces(H2, error), centre)
+            yield Blocks(first, second, centre)
+    yield Blocks(_by_pieces(H1, error), _by_pieces(H2, error), centre)
 
 
-def _diffusion(lift: Lift, error: float, request: Request) -> Encoder | None:
+def _diffusion(lift: Lift, request: Request) -> Diffusion | None:
     H, stepping = lift.flow.H, request.stepping
-    if not (isinstance(H, Factored) and isinstance(stepping, Stepping) and H.middle is stepping.written.H):
-        return None
-    diffusion = Diffusion.of(stepping.problem, stepping.t, stepping.scheme)
-    if diffusion is None or (weights := diffusion.slot_weights(H)) is None:
-        return None
-    encoder = Encoder(diffusion, *weights, error)
-    return encoder if encoder.fits else None
+    if isinstance(H, Factored) and isinstance(stepping, Stepping) and H.middle is stepping.written.H:
+        return Diffusion.of(stepping.problem, stepping.t, stepping.scheme)
+    return None
+
+
+def _from_operators(lift: Lift, error: float, diffusion: Diffusion) -> Encoding:
+    """The dilation of H. What the plan's preconditioner adds to the symmetric one is banded in the spectral basis."""
+    H, flag, registers = lift.flow.H, lift.sign_qubit + 1, registers_of(list(lift.registers.values())[2:])
+    if weights := diffusion.slot_weights(H):
+        return Encoder(diffusion, *weights, error).matrix(dilated=flag)
+    ones, sides = np.ones(len(diffusion.level)), diffusion.remainders(H)
+    place = sp.csr_array((np.ones(len(lift.index)), (lift.index, np.arange(len(lift.index)))), (lift.block, H.shape[0]))
+    norms = [spectra.norm_bound(side) for side in sides]
+    left, right = (banded(place @ sides[k] @ place.T, registers, error / 8 / norms[1 - k], False) for k in (0, 1))
+    middle = Encoder(diffusion, ones, ones, error / 2 / (left.alpha * right.alpha)).matrix()
+    return dilation(product(left, middle, right), flag)
 
 
 def _by_pieces(matrix: sp.csr_array, error: float) -> Encoding:

@@ -31,10 +31,8 @@ def table(values: np.ndarray, qubits: Sequence[int], error: float = 0.0) -> Enco
     sizes = np.clip((values.real if real else np.abs(values)) / peak, -1, 1)
     angles = {"RY": 2 * np.arccos(sizes)} | ({} if real else {"RZ": np.where(sizes, -2 * np.angle(values), np.nan)})
 
-    def turn_by(kind: str, flag: int, control: Control) -> list[Gate]:
-        return multiplexer.tabulated(kind, flag, qubits, angles[kind], control, 2 * error / peak / len(angles))
-
-    return _turned(peak, turn_by, list(angles), error)
+    tables = cache(lambda kind: multiplexer.Table(qubits, angles[kind], 2 * error / peak / len(angles)))
+    return _turned(peak, lambda kind, flag, control: tables(kind).gates(kind, flag, control), list(angles), error)
 
 
 def diagonal(function: Function, registers: Sequence[Register], error: float) -> Encoding:

@@ -9,7 +9,7 @@ where the small matrices T come from the scheme. No norm in this product depends
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
@@ -29,8 +29,16 @@ from .matrices import banded
 
 _TABLE_QUBITS = 11  # up to which a table of angles is cheaper than arithmetic
 _LARGEST_TABLE_QUBITS = 22
-_LONGEST_SLOW = 256  # points of a transform that takes a rotation for each pair
 _GUARD_BITS = 5  # the sign, and the rounding of some fifty turns
+
+
+def _by_flags(branches: Callable[[int], Sequence[tuple[Control, Encoding]]], count: int) -> Encoding:
+    """The direct sum of `branches`, given the first of the `count` flags that were taken last."""
+
+    def build(work: Work, control: Control) -> Circuit:
+        return direct_sum(branches(work.flag - count)).build(work, control)
+
+    return replace(direct_sum(branches(0)), build=build)
 
 
 @dataclass(frozen=True)
@@ -55,15 +63,6 @@ class Encoder:
     def qubits(self) -> int:
         return self.time.start + self.time.bits
 
-    @property
-    def fits(self) -> bool:
-        """Whether the faces fit in the registers of the points, and no transform is long and slow."""
-        used = {(k, s.flux) for s in self.diffusion.summands for c in s.coefficients for k in c.axes}
-        pairs = [(self._transform(axis, flux), self.axes[axis].bits) for axis, flux in used]
-        return all(
-            t.length <= 2**bits and (transforms.is_fast(t, bits) or t.length <= _LONGEST_SLOW) for t, bits in pairs
-        )
-
     def matrix(self, dilated: int | None = None) -> Encoding:
         """H, or its `dilation` over a qubit, which then shares V between H and H†."""
         branches = [
@@ -71,13 +70,8 @@ class Encoder:
             for flux in [None, *range(len(self.axes))]
         ]
 
-        def selected(first: int) -> Encoding:
-            return direct_sum([(self.component(first, k), branch) for k, branch in enumerate(branches)])
-
-        def build(work: Work, control: Control) -> Circuit:
-            return selected(work.flag - len(self.axes)).build(work, control)
-
-        return conjugated(self.isometry, replace(selected(0), build=build), len(self.axes), self._turn_error)
+        inner = _by_flags(lambda first: [(self.component(first, k), b) for k, b in enumerate(branches)], len(self.axes))
+        return conjugated(self.isometry, inner, len(self.axes), self._turn_error)
 
     def component(self, first: int, number: int) -> Control:
         """The flags from `first` up that pick a row of V: 0 for the field, and 1 + i for its flux along axis i."""
@@ -90,17 +84,26 @@ class Encoder:
         return [*counted, *self._rotations(work)]
 
     def points(self, axis: int, flux: int | None) -> Register:
-        """The register of the points along `axis`, of the field or of a flux."""
-        return self.axes[axis]._replace(count=self._transform(axis, flux).length)
+        """The register of the points along `axis`, of the field or of a flux. One face may not fit in it."""
+        register = self.axes[axis]
+        return register._replace(count=min(self._transform(axis, flux).length, 2**register.bits))
+
+    def spare_qubits(self, axis: int, flux: int | None) -> int:
+        wide = self._overflows(axis, flux)
+        return wide + transforms.spare_qubits(self._transform(axis, flux), self.axes[axis].bits + wide)
 
     def to_points(self, axis: int, flux: int | None, work: Work) -> list[Gate]:
-        """From the modes along `axis` to those points. It borrows the next flag."""
-        transform, qubits = self._transform(axis, flux), self.axes[axis].qubits
-        scratch = work.clean(len(qubits))
+        """From the modes along `axis` to those points. It borrows the next flags, and the first holds an overflow."""
+        transform, wide = self._transform(axis, flux), self._overflows(axis, flux)
+        qubits = [*self.axes[axis].qubits, *[work.flag] * wide]
+        spares, scratch = range(work.flag + wide, work.flag + self.spare_qubits(axis, flux)), work.clean(len(qubits))
         sequence = add_constant(qubits, round(self._first_mode(axis) - transform.first_mode), scratch=scratch)
         if flux == axis and transform.periodic:  # the faces are half a spacing on
             sequence += gates.linear_phase(qubits, math.pi / transform.length)
-        return sequence + gates.inverse(transforms.gates_of(transform, qubits, work.flag, scratch, self._turn_error))
+        return sequence + gates.inverse(transforms.with_spares(transform, qubits, spares, scratch, self._turn_error))
+
+    def _overflows(self, axis: int, flux: int | None) -> bool:
+        return self._transform(axis, flux).length > 2 ** self.axes[axis].bits
 
     def _transform(self, axis: int, flux: int | None) -> Transform:
         return (flux == axis and self.diffusion.faces[axis]) or self.diffusion.transforms[axis]
@@ -127,20 +130,30 @@ class Encoder:
             return inner if dilated is None else dilation(inner, dilated)
         alone = weights.count_nonzero() == np.count_nonzero(weights.diagonal())
 
-        def values(slot: np.ndarray, *indices: np.ndarray) -> np.ndarray:
-            where, times = dict(zip(used, indices, strict=True)), summand.times[1:][slot]
-            sampled = math.prod(self.diffusion.at(coefficient, times, where) for coefficient in summand.coefficients)
-            return np.asarray(sampled * (weights.diagonal()[slot] if alone else 1.0))
+        wide = [axis for axis in used if self._overflows(axis, summand.flux)]
+
+        def on_points(fixed: dict[int, np.ndarray]) -> Encoding:
+            free = [axis for axis in used if axis not in fixed]
+
+            def values(slot: np.ndarray, *indices: np.ndarray) -> np.ndarray:
+                where, times = fixed | dict(zip(free, indices, strict=True)), summand.times[1:][slot]
+                sampled = math.prod(self.diffusion.at(c, times, where) for c in summand.coefficients)
+                return np.asarray(sampled * (weights.diagonal()[slot] if alone else 1.0))
+
+            registers = [self.time, *(self.points(axis, summand.flux) for axis in free)]
+            inner = diagonal(values, registers, error / (1 if alone else abs(weights).max()))
+            inner = inner if alone else product(self._over_slots(weights, error / (inner.alpha or 1)), inner)
+            return inner if dilated is None else dilation(inner, dilated)
 
         @cache
-        def frame(work: Work) -> Circuit:
-            return [Shared(self.to_points(axis, summand.flux, work)) for axis in used]
+        def frame(work: Work) -> Circuit:  # the overflow comes last, as the others borrow its flag
+            return [Shared(self.to_points(axis, summand.flux, work)) for axis in sorted(used, key=wide.count)]
 
-        registers = [self.time, *(self.points(axis, summand.flux) for axis in used)]
-        inner = diagonal(values, registers, error / (1 if alone else abs(weights).max()))
-        inner = inner if alone else product(self._over_slots(weights, error / inner.alpha), inner)
-        inner = inner if dilated is None else dilation(inner, dilated)
-        return conjugated(frame, inner, 1, len(used) * self._turn_error)
+        inner, flags = on_points({}), max(self.spare_qubits(axis, summand.flux) for axis in used)
+        for axis in wide:
+            sides = inner, on_points({axis: np.array(2 ** self.axes[axis].bits)})
+            inner = _by_flags(lambda first, sides=sides: [(gates.on(first, k), sides[k]) for k in (0, 1)], flags)  # type: ignore[misc]
+        return conjugated(frame, inner, flags, len(used) * self._turn_error)
 
     def _over_slots(self, weights: sp.csr_array, error: float) -> Encoding:
         weights = weights.copy()

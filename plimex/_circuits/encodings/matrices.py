@@ -16,7 +16,8 @@ from ..pieces import Piece
 from .algebra import IDENTITY, Circuit, Encoding, Work, conjugated, pauli, plus_adjoint, product, total
 from .diagonals import table
 
-_MOST_BANDS = 128
+_MOST_BANDS = 128  # beyond, a matrix is about dense, and its pieces need no shifts
+_MOST_MASKED = 32  # more bands are those of dense blocks, which have no walls
 _MOST_TABLE_ENTRIES = 2**26  # over all bands, half a gigabyte
 
 
@@ -72,7 +73,7 @@ def _summed(bands: Bands, error: float, masks: bool, most_bands: float) -> Encod
         values, move = np.zeros(size, bands.values.dtype), int(moves[number])
         values[bands.rows[band_of == number]] = bands.values[band_of == number]
         amounts = bands.move(move).parts()
-        factors = _band_values(values, bands.qubits, error / 2 / len(kept), masks)
+        factors = _band_values(values, bands.qubits, error / 2 / len(kept), masks and len(kept) <= _MOST_MASKED)
         factors += [flips(move & bands.xor_mask), *(shift(register, amount) for register, amount in amounts if amount)]
         terms.append(product(*factors, apart=not move))
     result = total(terms)

@@ -1,0 +1,51 @@
+"""The spectral basis as a frame around a product formula, for a plan whose state lives on the grid."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._flows import spectra
+from .._lift.lift import Lift
+from .._operators.basis import Basis
+from .._problems.base import Problem
+from .._schemes.system import rows_of, with_values
+from . import transforms
+from .bands import registers_of
+from .gates import Gate
+
+
+def frame_basis(problem: Problem) -> Basis | None:
+    """The real basis in which a problem of one field is diagonal, if it has one."""
+    known = problem._spectral
+    return known.basis if known and known.exact and known.basis.real and len(known.basis.transforms) == 1 else None
+
+
+def diagonalised(lift: Lift, basis: Basis | None) -> tuple[Lift, list[Gate]]:
+    """The lift in the basis and the gates that lead there, if H is diagonal in space there; or else the lift itself.
+
+    The eigenvalues of a block are read off its product with one vector, and checked on another.
+    """
+    flow = lift.flow
+    if basis is None or lift.system.basis is not None or np.ptp(flow.coupling.real) or np.ptp(flow.coupling.imag):
+        return lift, []
+    size, total = len(lift.system.y0), flow.H.shape[0]
+
+    def forward(vector: np.ndarray) -> np.ndarray:
+        return basis.forward(vector.reshape(-1, size)).ravel()
+
+    distance, flat = (
+        rows_of(flow.H) // size - flow.H.indices // size,
+        np.tile(basis.inverse(np.ones(size)), total // size),
+    )
+    H = sp.csr_array(flow.H.shape)
+    for back in np.unique(distance).tolist():
+        values = forward(with_values(flow.H, flow.H.data * (distance == back)) @ flat)
+        H = H + sp.diags_array(values, format="csr") @ sp.eye_array(total, k=-back * size)
+    probe = np.random.default_rng(0).standard_normal(total)
+    if spectra.norm(H @ forward(probe) - forward(flow.H @ probe)) > 1e-12 * spectra.norm(flow.H @ probe):
+        return lift, []
+    axes = zip(basis.transforms[0], registers_of([bits for _, bits in lift.layout.registers]), strict=True)
+    frame = [gate for transform, register in axes for gate in transforms.gates_of(transform, register.qubits, None)]
+    flow = replace(flow, H=sp.csr_array(H), start=forward(flow.start), anchor=forward(flow.anchor))
+    return replace(lift, flow=flow), frame

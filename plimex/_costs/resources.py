@@ -1,0 +1,180 @@
+"""What a run costs, with nothing simulated or unrolled."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pennylane.estimator as qre
+
+from .._circuits.evolution import Evolution
+from .._circuits.parts import Fourier, Part, Tally
+from .._circuits.prepare import Preparation, finish
+from .._errors import InputError
+from .._flows import spectra
+from .._lift.lift import Lift
+from .._lift.request import Request
+from .._summary import table
+
+_SYNTHESIS_SHARE = 0.1  # of tol, for turning all rotations into T gates
+_CLIFFORD_T = {"T", "CNOT", "Hadamard", "S", "X", "Y", "Z"}
+_LEAST_CHANCE = 1e-300
+
+
+@dataclass(frozen=True)
+class Resources:
+    """The cost of one circuit, how often it must run, and what one number from the solution then costs.
+
+    Attributes:
+        evolution: its name, with the order and steps of a product formula.
+        registers: the qubits in each register.
+        qubits: their sum.
+        gates: operations as lightning.qubit runs them, where a multi-controlled rotation is one.
+        two_qubit_gates: CNOTs once every gate is lowered, with no further qubits and full connectivity.
+        t_gates: T gates by PennyLane's estimator, which borrows an ancilla for each control.
+        queries: calls to the block encoding of H_schr; for a product formula, passes over its pieces.
+        success_probability: the chance that one run lands in the slice; `estimated` says from what.
+        repetitions: the circuits that amplitude amplification needs, 1/√success_probability.
+        depth: layers of CNOTs, at most.
+        stages: `gates`, `two_qubit_gates`, `t_gates` and `depth` for each of "preparation" (the wave in p),
+            "data", "evolution" and "read-out".
+        data: how the data are loaded.
+        error: of one weighted sum of y, as a share of ‖weights‖·‖y‖.
+        circuits: the circuits in which amplitude estimation finds such a sum to that error.
+        total_t_gates: `circuits` × `t_gates`.
+        estimated: the classical work behind these figures.
+
+    "exact" has no gates, so its gate counts are None and its queries are those of "qsp".
+    """
+
+    evolution: str
+    registers: Mapping[str, int]
+    qubits: int
+    gates: int | None
+    two_qubit_gates: int | None
+    t_gates: int | None
+    queries: int
+    success_probability: float
+    repetitions: int
+    depth: int | None = None
+    stages: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    data: str = ""
+    error: float = math.nan
+    circuits: int = 0
+    total_t_gates: int | None = None
+    estimated: str = ""
+
+    def __repr__(self) -> str:
+        registers = ", ".join(f"{name} {count:,}" for name, count in self.registers.items())
+        rows = {"evolution": self.evolution, "qubits": f"{self.qubits:,} ({registers})"}
+        if self.gates is not None:
+            rows["gates"] = f"{self.gates:,} in one circuit, where a multi-controlled rotation is one"
+            rows["two-qubit gates"] = f"{self.two_qubit_gates:,} CNOTs, in at most {self.depth:,} layers"
+            rows["T gates"] = f"{self.t_gates:,}"
+        for name, counts in self.stages.items():
+            how = f", {self.data}" if name == "data" else ""
+            rows[f"  {name}"] = f"{counts['two_qubit_gates']:,} CNOTs and {counts['t_gates']:,} T gates{how}"
+        unit = "calls to the block encoding" if self.evolution in ("qsp", "exact") else "passes over the pieces"
+        rows["queries"] = f"{self.queries:,} {unit}"
+        rows["repetitions"] = f"{self.repetitions:,} with amplification ({self.success_probability:.2g} each)"
+        total = "" if self.total_t_gates is None else f", or {float(self.total_t_gates):.2g} T gates,"
+        rows["one quantity"] = f"{self.circuits:,} circuits{total} to within {self.error:g}"
+        return table("Resources", rows | ({"classical work": self.estimated} if self.estimated else {}))
+
+
+class Chances(NamedTuple):
+    """The probability of the block u in the slice, and that of y in physical units, and where they come from."""
+
+    of_slice: float
+    of_y: float
+    origin: str
+
+
+class Counted(NamedTuple):
+    """One circuit. `stages` is empty if it has no gates, and `accuracy` is the error allowed in its state."""
+
+    evolution: str
+    registers: Mapping[str, int]
+    stages: Mapping[str, Tally]
+    queries: int
+    data: str
+    accuracy: float
+
+
+def of_plan(request: Request, lift: Lift, evolution: Evolution, exact: bool, final: bool, error: float) -> Resources:
+    """With `exact`, only the queries of `evolution` count."""
+    registers, stages, queries = dict(lift.registers), dict[str, Tally](), evolution.queries
+    if not exact:
+        part, preparation = evolution.part(), Preparation(lift)
+        registers["work"] = len(part.bits) - lift.qubits
+        stages = by_stage(preparation.wave, preparation.initial.tally, part, finish(lift))
+    data = f"loaded from a table of {np.count_nonzero(lift.flow.start) + np.count_nonzero(lift.flow.anchor):,} entries"
+    counted = Counted(
+        "exact" if exact else str(evolution), registers, stages, queries, data, lift.tol / lift.sensitivity
+    )
+    chances = chances_of(request, lift, final)
+    origin = "; ".join(filter(None, [lift.classical_work, chances.origin]))
+    return summary(counted, chances._replace(origin=origin), error)
+
+
+def by_stage(wave: Part, data: Tally, evolution: Part, readout: Part) -> dict[str, Tally]:
+    preparation = Tally(wave.tally)
+    preparation.add(Fourier(wave.bits).tally)
+    return {"preparation": preparation, "data": data, "evolution": evolution.tally, "read-out": readout.tally}
+
+
+def chances_of(request: Request, lift: Lift, final: bool) -> Chances:
+    """From the norm of a classical solution or, with the checks off, from a lower bound on it."""
+    system, stepping, outward = lift.system, request.stepping, lift.decay.outward
+    if request.options.check and not lift.empty:
+        with suppress(InputError):  # the matrix exponential of a huge, stiff system is out of reach
+            u = system.unknowns(stepping.written, stepping.marched[0])
+            size = spectra.norm(stepping.reference.y[-1] if final else stepping.reference.y[1:])
+            of_y = lift.slice_probability(size / (outward[-1] if final else outward.max()))
+            of_slice = of_y if final else lift.slice_probability(spectra.norm(u))
+            return Chances(of_slice, of_y, "the repetitions use the norm of a classical solution")
+    if final:
+        raise InputError("No bound gives the size of the final state; use at='history', or leave Options(check=) on.")
+    least = lift.slice_probability(lift.least_size)
+    return Chances(least, least / lift.decay.spread**2, "")
+
+
+def summary(counted: Counted, chances: Chances, error: float) -> Resources:
+    rotations = sum(n for tally in counted.stages.values() for key, n in tally.items() if isinstance(key, tuple))
+    precision = _SYNTHESIS_SHARE * counted.accuracy / (2 * rotations or 1)
+    stages = {
+        name: {
+            "gates": t["gates"],
+            "two_qubit_gates": t["cnots"],
+            "t_gates": _t_gates(t, precision),
+            "depth": t["depth"],
+        }
+        for name, t in counted.stages.items()
+    }
+    gates, cnots, t_gates, depth = (
+        sum(stage[key] for stage in stages.values()) if stages else None
+        for key in ("gates", "two_qubit_gates", "t_gates", "depth")
+    )
+    probability, of_y = (min(1.0, max(chance, _LEAST_CHANCE)) for chance in chances[:2])
+    # With m circuits in sequence, the best phase estimation finds an amplitude to π/m (Bužek et al., 1999).
+    circuits = math.ceil(math.pi / error / math.sqrt(of_y))
+    registers = {name: qubits for name, qubits in counted.registers.items() if qubits}
+    return Resources(
+        *(counted.evolution, registers, sum(registers.values()), gates, cnots, t_gates, counted.queries),
+        *(probability, math.ceil(probability**-0.5), depth, stages, counted.data, error, circuits),
+        *(None if t_gates is None else circuits * t_gates, chances.origin),
+    )
+
+
+def _t_gates(tally: Tally, precision: float) -> int:
+    return tally["t"] + sum(n * _rotation_cost(*key, precision) for key, n in tally.items() if isinstance(key, tuple))
+
+
+@cache
+def _rotation_cost(kind: str, controls: int, precision: float) -> int:
+    rotation = getattr(qre, kind)(precision=precision)
+    gate = qre.Controlled(rotation, num_ctrl_wires=controls, num_zero_ctrl=0) if controls else rotation
+    return int(qre.estimate(gate, gate_set=_CLIFFORD_T).gate_counts["T"])
