@@ -5,18 +5,20 @@ Each singular value s of H is an oscillator of frequency √(s² − γ²/4) tha
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._errors import PlimexError
 from .._options import Options
-from .._schemes.system import System
+from .._schemes.system import System, largest
 from . import singular, spectra
 from .flow import FLOW_SHARE, Dynamics, Flow, small_root, split_source
 
 _DAMPING_RATIO = 0.95  # of the slowest oscillator: just short of critical, where its envelope would have no bound
 _OVERSHOOT = 1 / math.sqrt(1 - _DAMPING_RATIO**2)  # of that envelope
+_LEAST_RESPONSE = 0.1  # of what a step's source alone would make of y; only its logarithm enters the cost
 
 
 class Damped(Dynamics):
@@ -37,6 +39,12 @@ class Damped(Dynamics):
     @property
     def condition(self) -> float:
         return self.norm / self.sigma if self.sigma else math.inf
+
+    @cached_property
+    def floor(self) -> float:
+        """The proven bound is far too low if y0 is zero and some unknowns are scaled by ε, so F is a guide too."""
+        driven = (self.system.to_physical @ self.system.F).reshape(len(self.system.level), -1)
+        return max(self.proven_floor, _LEAST_RESPONSE * largest(driven) / self.norm)
 
     def refine(self) -> None:
         if self._search is not None:

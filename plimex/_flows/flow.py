@@ -118,6 +118,11 @@ class Dynamics(ABC):
 
     @cached_property
     def floor(self) -> float:
+        """The size of y that the plan is made for."""
+        return self.proven_floor
+
+    @cached_property
+    def proven_floor(self) -> float:
         """A lower bound on max_n ‖y_n‖, in which a scheme's stages count too."""
         return max(spectra.norm(self.system.y0), self.least_error(self.system.F))
 

@@ -31,7 +31,8 @@ class Search:
     def advance(self) -> tuple[float, float, bool]:
         """σ_min, an upper bound on the norm, and whether σ_min is final.
 
-        Until then it errs high. The final value errs low, and is 0 if it could not be found.
+        Until then it errs high. The final value is at most 5% low or 1% high, which the damped flow's
+        margin from critical damping covers. It is 0 if it could not be found.
         """
         self._steps = max(_FIRST_STEPS, math.ceil(_GROWTH * self._steps))
         if self._rows**3 <= _DENSE_ROWS_CUBED_PER_STEP * self._steps:

@@ -117,7 +117,7 @@ def _by_design(lift: Lift, answer: Answer, evolution_error: float | None, remedy
 def _by_residual(lift: Lift, answer: Answer, evolution_error: float | None, remedy: str) -> float:
     system, tol, history = lift.system, lift.tol, lift.system.history(answer.u)
     size, stderr, staged = largest(history), answer.stderr(lift), len(system.level) > system.steps
-    residual, floor = system.F - system.H @ answer.u, spectra.norm(system.y0) if staged else lift.floor
+    residual, floor = system.F - system.H @ answer.u, spectra.norm(system.y0) if staged else lift.decay.proven_floor
     rounding = lift.decay.greatest_error(_rounding(lift, answer.u, history))
     bound = _relative(lift.decay.greatest_error(residual) + rounding, size, floor)
     least = lift.decay.least_error(residual)

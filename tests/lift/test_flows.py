@@ -25,7 +25,7 @@ def test_lanczos_brackets_the_singular_values_even_if_the_least_stands_alone(lea
     monkeypatch.setattr(singular, "_DENSE_ROWS_CUBED_PER_STEP", 0)
     values = np.append(np.linspace(0.5, 2, 999), least)
     sigma, norm = settled(sp.diags_array(values * np.exp(1j * np.arange(1000))))
-    assert 0.95 * least <= sigma <= least * (1 + 1e-6)
+    assert 0.95 * least <= sigma <= 1.01 * least
     assert 2 <= norm <= 2.1
 
 

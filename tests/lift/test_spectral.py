@@ -68,3 +68,10 @@ def test_quantities_and_shots_undo_the_basis(name):
     assert plan.measure(qml.Z(plan.wires[-1])).value == pytest.approx(parity, abs=5e-3)
     sol = plan.run(shots=4 * 10**6, seed=0)
     assert 0.3 < np.sqrt(np.mean(((sol.y - y)[1:] / sol.stderr[1:]) ** 2)) < 2
+
+
+@pytest.mark.parametrize("scattering", [1.0, lambda x: np.where(x < 0.5, 1, 10.0)])
+def test_the_depth_of_transport_does_not_grow_as_eps_falls(scattering):
+    slabs = [plimex.Transport(15, eps=eps, t_end=0.1, inflow=(1, 0), scattering=scattering) for eps in (1e-3, 1e-8)]
+    kinetic, diffusive = (plimex.solve(slab, 16).plan for slab in slabs)
+    assert diffusive.t_evol < 1.3 * kinetic.t_evol and diffusive.wires == kinetic.wires
