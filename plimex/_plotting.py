@@ -1,9 +1,9 @@
 """Figures. Curves differ in dashes and lightness, so that they read in greyscale."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -16,16 +16,23 @@ from ._files.text import FilePath
 from ._lift.lift import Lift
 from ._problems.base import Field
 
-if TYPE_CHECKING:
-    from ._solution import Solution
-
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _COLOURS = "viridis"  # its lightness is monotonic
 _PANEL = (4.6, 3.5)  # inches
 _CLASSICAL = {"linestyle": "", "marker": "o", "markersize": 4, "markerfacecolor": "none", "color": "black"}
+_DPI = 200  # sharp on a high-density screen
 _MARKERS = 33  # at most, along one curve
 _MOST_ACROSS = 3  # panels in one row; more fields wrap
 _GREEK = "alpha beta gamma delta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega"
+
+
+class History(NamedTuple):
+    """What a figure shows of a solution."""
+
+    t: np.ndarray
+    y: np.ndarray
+    stderr: np.ndarray | None
+    fields: Sequence[Field]
 
 
 @contextmanager
@@ -40,16 +47,16 @@ def figure(path: FilePath | None) -> Iterator[Figure]:
         raise
     if target:
         with replacing(target) as file:
-            drawn.savefig(file, format=target.suffix[1:].lower(), dpi=150)
+            drawn.savefig(file, format=target.suffix[1:].lower(), dpi=_DPI)
 
 
-def draw_solution(drawn: Figure, sol: "Solution", reference: "Solution | None", kind: str) -> None:
-    fields = list(sol._fields) or [Field("y", 0, (np.arange(sol.y.shape[1]),))]
+def draw_solution(drawn: Figure, sol: History, reference: np.ndarray | None, kind: str) -> None:
+    fields = list(sol.fields) or [Field("y", 0, (np.arange(sol.y.shape[1]),))]
     dimension = len(fields[0].axes)
     if kind == "auto":
         kind = "lines" if dimension == 1 else "surface" if min(map(len, fields[0].axes)) > 1 else "map"
     if (kind == "lines" and dimension > 1) or (kind == "surface" and min(map(len, fields[0].axes)) < 2):
-        raise InputError(f"kind={kind!r} does not suit a grid of shape {sol[fields[0].name].shape[1:]}; use 'map'.")
+        raise InputError(f"kind={kind!r} does not suit a grid of shape {fields[0].select(sol.y).shape[1:]}; use 'map'.")
     parts = [("Re ", np.real), ("Im ", np.imag)] if np.iscomplexobj(sol.y) else [("", np.real)]
     levels = sorted({1, len(sol.t) - 1}) if dimension > 1 else [0]
     columns = len(fields) * len(levels)
@@ -60,7 +67,7 @@ def draw_solution(drawn: Figure, sol: "Solution", reference: "Solution | None", 
     for number, (prefix, part, field, level) in enumerate(panels, 1):
         axes = drawn.add_subplot(down, across, number, projection="3d" if kind == "surface" else None)
         values = part(field.select(sol.y))
-        classical = None if reference is None else part(field.select(reference.y))
+        classical = None if reference is None else part(field.select(reference))
         label = prefix + _symbol(field.name)
         if kind == "lines":
             errors = None if sol.stderr is None else field.select(sol.stderr) / len(parts) ** 0.5
@@ -99,8 +106,7 @@ def _symbol(name: str) -> str:
 
 def _profiles(axes: Any, t: np.ndarray, x: np.ndarray, values: Any, classical: Any, errors: Any) -> None:
     """Curves in space, at a few times."""
-    last = len(t) - 1
-    levels = sorted({0, 1, last // 4, last // 2, last})
+    levels = sorted({0, 1, *(int(np.abs(t - t[0] - share * np.ptp(t)).argmin()) for share in (0.24, 0.49, 1))})
     _curves(
         axes,
         x,
@@ -162,7 +168,7 @@ def draw_wave(drawn: Figure, lift: Lift, state: np.ndarray | None) -> None:
     p = grid.p[shown]
     axes.semilogy(p, np.abs(grid.wave[shown]), color="0.55", linewidth=3, label="initial wave ψ(p)")
     if state is not None:
-        sizes = np.linalg.norm(state[shown].reshape(len(p), 2, -1), axis=2) * grid.wave_norm
+        sizes = np.linalg.norm(state[shown].reshape(len(p), -1, lift.block), axis=2) * grid.wave_norm
         axes.semilogy(p, sizes[:, 1], "k--", linewidth=1, label="final, flag 1 (anchor)")
         axes.semilogy(
             p, sizes[:, 0], "o-", color=plt.get_cmap(_COLOURS)(0.3), markersize=3, label="final, flag 0 (solution)"

@@ -18,8 +18,6 @@ from ._schemes.system import largest
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ._plan import Plan
-
 
 class _UnknownField(InputError, KeyError):
     __str__ = InputError.__str__
@@ -39,7 +37,7 @@ class Solution:
         settings: how it was computed, as plain values.
         versions: those of the packages that computed it.
         counts: with shots, the raw counts, which `plan.reassemble` takes.
-        plan: the plan that ran; None for a classical or a loaded solution.
+        plan: the `Plan` that ran; None for a classical or a loaded solution.
 
     >>> import plimex
     >>> sol = plimex.solve(plimex.Heat(3, a=1, u0=1, t_end=0.1))
@@ -56,7 +54,7 @@ class Solution:
     success_probability: float | None = None
     counts: Mapping[str, Any] | None = None
     versions: Mapping[str, str] = field(default_factory=archive.versions)
-    plan: "Plan | None" = None
+    plan: Any = None
     _classical: "Callable[[], Solution] | None" = None
     _time_error: float | Callable[[], float] | None = None
 
@@ -114,7 +112,10 @@ class Solution:
         if reference is not None and reference.y.shape != self.y.shape:
             raise InputError(f"classical has shape {reference.y.shape}; pass a solution of shape {self.y.shape}.")
         with _plotting.figure(path) as figure:
-            _plotting.draw_solution(figure, self, reference, kind)
+            classical_y = None if reference is None else reference.y
+            _plotting.draw_solution(
+                figure, _plotting.History(self.t, self.y, self.stderr, self._fields), classical_y, kind
+            )
         return figure
 
     def save(self, path: FilePath) -> None:
