@@ -1,4 +1,4 @@
-"""Every speed and memory figure of docs/performance.md, from one run on a quiet machine.
+"""The figures of docs/performance.md on the emulator and on gates, from one run on a quiet machine.
 
 Usage: python benchmarks/speed.py [--nwqlib PYTHON] [SECTION ...]
 
@@ -12,7 +12,6 @@ import resource
 import subprocess
 import sys
 import time
-import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -26,6 +25,7 @@ from plimex._circuits.pieces import cut
 from plimex._emulator import chebyshev
 
 LIGHTNING = "lightning.qubit"
+PAPER = plimex.Options(flow="richardson", check=False)
 
 
 def timed(function, repeats=1):
@@ -58,12 +58,12 @@ def telegraph(n, **changes):
 
 
 def kernel():
-    """The exact evolution of the telegraph example at tol = 1e-3."""
+    """The general kernel, on the Richardson plan of the telegraph example at tol = 1e-3."""
     import qutip
     from threadpoolctl import threadpool_limits
 
     problem = plimex.examples.telegraph()
-    plan, reference = plimex.schrodingerize(problem), plimex.solve_classical(problem)
+    plan, reference = plimex.schrodingerize(problem, options=PAPER), plimex.solve_classical(problem)
     generator, grid = plan._lift.generator, plan._lift.grid
     start = np.outer(grid.modes / grid.wave_norm, plan._lift.initial)
 
@@ -122,7 +122,7 @@ def evolve():
 
 def words():
     """The Pauli coefficients of the telegraph example's H1."""
-    plan = plimex.schrodingerize(plimex.examples.telegraph())
+    plan = plimex.schrodingerize(plimex.examples.telegraph(), options=PAPER)
     H1 = plan._lift.generator.H1
     ours = timed(lambda: [piece.words() for piece in cut(H1)], 5)[0]
     theirs = timed(lambda: qml.pauli_decompose(sp.csr_matrix(H1), pauli=True))[0]
@@ -168,11 +168,6 @@ def gates_heat_2d():
     gate_level(plimex.examples.heat_2d(), "300 s, 4 GB")
 
 
-def gates_heat_1d():
-    """heat_1d gate by gate at tol = 1e-2."""
-    gate_level(plimex.examples.heat_1d(), "900 s, 4 GB")
-
-
 def nwqlib():
     """1D heat with a = 1 up to t = 0.1, gate by gate, at no more than NWQLib's error against expm."""
     if not ARGUMENTS.nwqlib:
@@ -195,49 +190,6 @@ def nwqlib():
         report(f"{n} points, plimex", f"{seconds:.2f} s, error {error(sol, exact):.1e}{ratio}", ratio and "10×")
 
 
-def growth():
-    """Planning, for each non-zero of the block system, from the examples' size to 10 and 100 times it."""
-    heat = {"a": lambda t: 100 / (1 + t), "u0": 1.0, "t_end": 0.1, "boundary": lambda t, x, *_: 1 - x}
-    families = {
-        "telegraph": [telegraph(n) for n in (16, 41, 104)],
-        "heat 1D": [plimex.Heat(n, **heat) for n in (15, 33, 72)],
-        "heat 2D": [plimex.Heat(n, dim=2, **heat) for n in (7, 13, 23)],
-    }
-    for name, problems in families.items():
-        for problem in problems:
-            seconds, plan = timed(lambda p=problem: plimex.schrodingerize(p), 3)
-            tracemalloc.start()
-            plimex.schrodingerize(problem)
-            size, entries = tracemalloc.get_traced_memory()[1], plan._lift.system.H.nnz
-            tracemalloc.stop()
-            report(f"{name}, {entries:,} non-zeros", f"{1e6 * seconds / entries:.2f} µs, {size / entries:.0f} bytes")
-
-
-def estimate():
-    """Planning and costing the telegraph equation with n = 255."""
-    seconds, plan = timed(lambda: plimex.schrodingerize(telegraph(255)))
-    report(f"plan, {len(plan.wires)} qubits", f"{seconds:.1f} s")
-    for evolution in ("structured", "qsp"):
-        seconds, cost = timed(lambda name=evolution: plan.resources(name))
-        report(f"resources({evolution!r}), {cost.gates:.1e} gates", f"{seconds:.1f} s, {peak()}", "seconds, 2 GB")
-
-
-def large(n, target):
-    seconds, sol = timed(lambda: plimex.solve(telegraph(n)))
-    memory, missed = peak(), error(sol, plimex.solve_classical(telegraph(n)))
-    report(f"{len(sol.plan.wires)} qubits", f"{seconds:.0f} s, {memory}, error {missed:.1e}", target)
-
-
-def telegraph_64():
-    """The telegraph equation with n = 64 at tol = 1e-3."""
-    large(64, "about 60 s")
-
-
-def telegraph_128():
-    """The telegraph equation with n = 128 at tol = 1e-3."""
-    large(128, "4 GB")
-
-
 def start_up():
     """Fresh processes."""
 
@@ -254,17 +206,20 @@ def start_up():
     report("plimex solve telegraph, kernel cached", f"{seconds('-m', 'plimex', 'solve', 'telegraph'):.1f} s")
 
 
-SECTIONS = [kernel, evolve, words, pauli, gates_telegraph, nwqlib, growth, estimate, start_up, telegraph_64]
-SECTIONS = {section.__name__: section for section in [*SECTIONS, gates_heat_2d, gates_heat_1d, telegraph_128]}
+def run_sections(script, sections, names, flags=()):
+    """Run one section here, or several in processes of their own."""
+    known = {section.__name__: section for section in sections}
+    if len(names) == 1:
+        print(known[names[0]].__doc__, flush=True)
+        return known[names[0]]()
+    for name in names or known:
+        subprocess.run([sys.executable, script, name, *flags], check=True)
+
 
 if __name__ == "__main__":
+    SECTIONS = [kernel, evolve, words, pauli, gates_telegraph, gates_heat_2d, nwqlib, start_up]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(s.__name__ for s in SECTIONS))
     parser.add_argument("--nwqlib", default="", metavar="PYTHON")
     ARGUMENTS = parser.parse_args()
-    if len(ARGUMENTS.sections) == 1:
-        print(SECTIONS[ARGUMENTS.sections[0]].__doc__, flush=True)
-        SECTIONS[ARGUMENTS.sections[0]]()
-    else:
-        for name in ARGUMENTS.sections or SECTIONS:
-            subprocess.run([sys.executable, __file__, name, "--nwqlib", ARGUMENTS.nwqlib], check=True)
+    run_sections(__file__, SECTIONS, ARGUMENTS.sections, ["--nwqlib", ARGUMENTS.nwqlib])

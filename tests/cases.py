@@ -4,6 +4,7 @@ import numpy as np
 import pennylane as qml
 import scipy.linalg as la
 import scipy.sparse as sp
+from scipy.integrate import solve_ivp
 
 import plimex
 
@@ -71,6 +72,19 @@ def stable(seed):
         basis = la.qr(rng.standard_normal((size, size)))[0] @ basis
     stiff = -basis @ np.diag(rates) @ la.inv(basis)
     return plimex.LinearODE(rng.standard_normal(size), 1.0, stiff=stiff, source=rng.standard_normal(size))
+
+
+def integrated(problem, t, rtol=1e-10):
+    """An ODE's solution at the times `t`, by SciPy."""
+
+    def matrix(time, _=None):
+        return problem._stiff(time).toarray() / problem.eps + problem._nonstiff(time).toarray()
+
+    def slope(time, y):
+        return matrix(time) @ y + problem._stiff_source(time) / problem.eps + problem._source(time)
+
+    y0 = problem.y0.astype(np.result_type(problem.y0, slope(0.0, problem.y0)))
+    return solve_ivp(slope, t[[0, -1]], y0, "BDF", t_eval=t, jac=matrix, rtol=rtol, atol=rtol / 100).y.T
 
 
 def _published():

@@ -6,23 +6,11 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
-from cases import dissipative, stable
+from cases import dissipative, integrated, stable
 from problems.known import distance
-from scipy.integrate import solve_ivp
 
 import plimex
 from plimex import Heat, LinearODE, StepWarning
-
-
-def integrated(problem, t):
-    def matrix(time, _=None):
-        return problem._stiff(time).toarray() / problem.eps + problem._nonstiff(time).toarray()
-
-    def slope(time, y):
-        return matrix(time) @ y + problem._stiff_source(time) / problem.eps + problem._source(time)
-
-    y0 = problem.y0.astype(np.result_type(problem.y0, slope(0.0, problem.y0)))
-    return solve_ivp(slope, t[[0, -1]], y0, "BDF", t_eval=t, jac=matrix, rtol=1e-8, atol=1e-11).y.T
 
 
 def pulses(t):
@@ -33,7 +21,7 @@ def pulses(t):
 def test_the_default_is_within_tol_of_the_equation(seed):
     problem = dissipative(seed, largest=3)[0] if seed < 6 else stable(seed)
     sol = plimex.solve(problem)
-    assert distance(sol.y, integrated(problem, sol.t)) < 1e-3
+    assert distance(sol.y, integrated(problem, sol.t, 1e-7)) < 1e-3
     assert "chose the steps" in sol.settings["classical work"]
 
 
@@ -42,7 +30,7 @@ def test_the_default_is_within_tol_of_the_equation(seed):
 def test_time_error_is_within_a_factor_two(seed):
     problem, steps = dissipative(seed, largest=3)
     sol = plimex.solve_classical(problem, steps, ["imex-euler", "ars222", "sbdf2"][seed % 3])
-    true = distance(sol.y, integrated(problem, sol.t))
+    true = distance(sol.y, integrated(problem, sol.t, 1e-7))
     assert true / 2 - 1e-3 <= sol.time_error <= 2 * true + 1e-3
 
 
