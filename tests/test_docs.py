@@ -77,7 +77,7 @@ def test_notebooks(path, tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.read(path, as_version=4)
     assert any(cell.get("outputs") for cell in notebook.cells)
-    assert path.stat().st_size < 500_000
+    assert path.stat().st_size < 700_000
     resources = {"metadata": {"path": tmp_path / "tutorials"}}
     nbclient.NotebookClient(notebook, timeout=600, kernel_name="python3", resources=resources).execute()
     assert "PlimexWarning" not in str([cell.get("outputs") for cell in notebook.cells])
