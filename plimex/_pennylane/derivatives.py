@@ -92,7 +92,7 @@ class Differentiable:
             # argument and its result must be alike, so both are pairs (change of the point, change of the value).
             change = jax.lax.custom_linear_solve(
                 lambda pair: pair,
-                (tangents[0], jax.numpy.zeros(result.shape, result.dtype)),
+                (tangents[0], jax.numpy.broadcast_to(0 * tangents[0][0], result.shape)),
                 lambda _, pair: (0 * pair[0], outside(function.jvp, function.shape, point, pair[0])),
                 lambda _, pair: (outside(function.vjp, point.shape, point, pair[1]), 0 * pair[1]),
             )
