@@ -1,44 +1,56 @@
-"""The smallest useful problem on a noisy fake IBM back end, whole and mode by mode.
+"""The heat equation on noisy fake IBM back ends, with and without mitigation.
 
-Usage: python benchmarks/noise.py. It needs plimex[qiskit], and no account: the back end is a local simulation.
+Usage: python benchmarks/noise.py [SEED]. It needs plimex[qiskit], and no account: the back ends are local simulations.
 """
 
+import sys
 import warnings
 
 import numpy as np
 import pennylane as qml
-from pennylane_qiskit.converter import circuit_to_qiskit
-from qiskit import transpile
-from qiskit_ibm_runtime.fake_provider import FakeKolkataV2
+from qiskit_ibm_runtime.fake_provider import FakeMarrakesh, FakeTorino
 
 import plimex
 
-SHOTS = 100_000
+SHOTS, STEPS, TOL = 500_000, 2, 0.05
+SEED = int(sys.argv[1]) if sys.argv[1:] else 0
+TARGETS = {("fake_marrakesh", 4): 0.10, ("fake_marrakesh", 8): 0.15}
 
-# One stiff step that changes sign: y' = −(y + 1)/ε from y = 1.
-problem = plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]], stiff_source=[-1.0], eps=1e-3)
-exact, backend = plimex.solve_classical(problem, 1).y[-1, 0], FakeKolkataV2()
-print(f"y(1) = {exact:.3f}, {SHOTS:,} shots, on {backend.name}")
-for by_mode, tol in ((False, 0.2), (True, 0.05)):  # a looser tol keeps the whole circuit shallow
-    plan = plimex.schrodingerize(problem, 1, tol, options=plimex.Options(by_mode=by_mode))
-    ideal = plan.run("lightning.qubit", shots=10**7, seed=0)
-    wires = 2 if by_mode else len(ideal.plan.wires)
-    device = qml.device("qiskit.remote", wires=wires, backend=backend, optimization_level=2)
-    sent, execute = [], device.execute
-    device.execute = lambda tapes, *rest, run=execute, sent=sent, **named: (
-        sent.extend(tapes),
-        run(tapes, *rest, **named),
-    )[1]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", plimex.PlimexWarning)
-        sol = plan.run(device, shots=SHOTS, seed=0)
-    deepest = max(sent, key=lambda tape: sum(op.name == "CNOT" for op in tape.operations))
-    routed = transpile(circuit_to_qiskit(deepest, wires), backend, optimization_level=2, seed_transpiler=0)
-    print("mode by mode" if by_mode else "whole", f"at tol = {tol}")
-    print(f"  {len(sent)} circuit(s) on {wires} qubits")
-    print(f"  {sum(op.name == 'CNOT' for op in deepest.operations)} CNOTs, {routed.num_nonlocal_gates()} once compiled")
-    print(f"  y(1) = {sol.y[-1, 0]:.3f} ± {sol.stderr[-1, 0]:.3f}, error {abs(sol.y[-1, 0] - exact):.1%}")
-    print(f"  error without noise {np.abs(ideal.y[-1, 0] - exact):.1%}")
-    print(
-        *(f"  warned: {str(w.message)[:60]}…\n" for w in caught if w.category is plimex.PlimexWarning), end="", sep=""
-    )
+
+def largest(levels):
+    return np.linalg.norm(levels[1:], axis=1).max()
+
+
+def noisy_run(problem, backend, options):
+    """The solution, and the two-qubit gates of each circuit after Qiskit's compiler."""
+    wires = 3 + (len(problem.y0) - 1).bit_length()
+    device, gates = qml.device("qiskit.remote", wires=wires, backend=backend, optimization_level=2), []
+    compile_circuits = device.compile_circuits
+
+    def counted(circuits):
+        compiled = compile_circuits(circuits)
+        gates.extend(circuit.num_nonlocal_gates() for circuit in compiled)
+        return compiled
+
+    device.compile_circuits = counted
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", plimex.PlimexWarning)  # that noise has biased the unmitigated answer
+        return plimex.solve(problem, STEPS, TOL, device, shots=SHOTS, seed=SEED, options=options), gates
+
+
+print(f"Step data, {STEPS} steps, tol = {TOL}, {SHOTS:,} shots. Errors are relative to the largest level after t = 0.")
+print("back end        points  circuits  CZ gates  no noise  unmitigated  mitigated  standard error  target")
+for points in (4, 8):
+    problem = plimex.Heat(points, a=1.0, u0=lambda x: 1.0 * (x < 0.5), t_end=0.05)
+    exact, mitigate = plimex.solve_classical(problem, STEPS).y, plimex.Options(mitigate=True)
+    ideal = plimex.solve(problem, STEPS, TOL, shots=10**12, seed=SEED, options=mitigate)
+    for backend in (FakeMarrakesh(), FakeTorino()):
+        raw = noisy_run(problem, backend, plimex.Options(by_mode=True))[0]
+        sol, gates = noisy_run(problem, backend, mitigate)
+        errors = [
+            largest(levels) / largest(exact) for levels in (ideal.y - exact, raw.y - exact, sol.y - exact, sol.stderr)
+        ]
+        target = TARGETS.get((backend.name, points))
+        verdict = "" if target is None else f"{target:.0%}, {'met' if errors[2] <= target else 'MISSED'}"
+        figures = "".join(f"{error:{width}.1%}" for error, width in zip(errors, (10, 13, 11, 16), strict=True))
+        print(f"{backend.name:16}{points:6}{len(gates):10}{max(gates):10}{figures}  {verdict}", flush=True)

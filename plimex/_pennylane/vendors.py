@@ -13,6 +13,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from .._errors import InputError
+from . import fakes
 
 _MISSING = object()
 
@@ -111,7 +112,8 @@ def tracking(device: Any, ticket: Ticket) -> Iterator[None]:
 def _ibm(stack: ExitStack, device: Any, ticket: Ticket) -> None:
     def run(original: Callable[..., Any], sampler: Any, circuits: Any, **named: Any) -> Any:
         if ticket.id is None:
-            return ticket.made(lambda: original(sampler, circuits, **named), lambda job: job.job_id())
+            with fakes.local_noise(device.backend, circuits):
+                return ticket.made(lambda: original(sampler, circuits, **named), lambda job: job.job_id())
         if not hasattr(device.service, "job"):
             raise JobFailed("a local back end keeps no jobs")
         job = device.service.job(ticket.id)

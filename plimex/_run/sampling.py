@@ -90,7 +90,8 @@ class Sampler:
         batch = limits.batch or (1 if self.counts.path else None)
         circuits, total = vendors.job_limits(backend.name, device) or (batch, None)
         most = limits.shots or (shots if backend.emulator or backend.hardware else _SHOTS_IN_MEMORY)
-        return Capacity(most, circuits and min(circuits, limits.batch or circuits), total, not backend.native)
+        circuits = circuits and min(circuits, limits.batch or circuits)
+        return Capacity(most, circuits, total, equal=not backend.native and circuits != 1)
 
     def _require_limits(self, circuits: Sequence[Circuit]) -> None:
         limits, deepest = self.backend.limits, _deepest(circuits)

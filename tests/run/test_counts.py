@@ -123,6 +123,13 @@ def test_counts_open_with_no_plan(tmp_path, monkeypatch, problem, settings, opti
     loaded.save(tmp_path / "again.npz")
 
 
+def test_format_2_opens_for_good():
+    """The file is never made again. It holds a spectral basis and calibrations."""
+    sol = plimex.load(Path(__file__).parents[1] / "data" / "counts-v2.json")
+    np.testing.assert_allclose(sol["u"][-1], [0.007047490581771881, 0.09869459529117304], rtol=1e-9)
+    np.testing.assert_allclose([*sol.x, *sol.stderr[-1]], [1 / 3, 2 / 3, 4.44e-4, 4.44e-4], rtol=1e-3)
+
+
 def test_counts_of_a_release_that_planned_otherwise_reassemble():
     sol = planned(recovery="point").run(shots=10**6, seed=0)
     assert (planned().reassemble(sol.counts).y == sol.y).all()
