@@ -41,7 +41,7 @@ def imports(path):
 def test_imports_run_down_the_pipeline(path):
     layer, used = path.relative_to(PACKAGE).parts[0].removesuffix(".py"), set(imports(path))
     assert not used & set(ORDER[ORDER.index(layer) + 1 :])
-    assert layer not in WITHOUT_PENNYLANE or "pennylane" not in used
+    assert layer not in WITHOUT_PENNYLANE or "pennylane" not in used or path.name == "qubits.py"  # users' operators
 
 
 def test_importing_loads_nothing_heavy_and_a_solve_no_plots_or_vendors():

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._flows import spectra
 from .._lift.lift import Lift
-from . import gates, multiplexer
+from .._problems.qubits import Start
+from . import gates, given, multiplexer
 from .expansion import expand
 from .gates import Gate, Run
 from .parts import Chain, Fourier, Part, Tally, register
@@ -91,9 +92,35 @@ class _Wave(Amplitudes):
         return Tally({"gates": rotations, "cnots": rotations - 1, "depth": rotations - 1, "t": 0, ("RY", 0): rotations})
 
 
-def initial_state(lift: Lift) -> Amplitudes:
-    """z(0) on the system register."""
-    return Amplitudes("z(0)", 0, lift.system_qubits, lift.initial.copy, loading_error(lift))
+class Started(Amplitudes):
+    """A vector with a multiple of y0 from `place` on. The `rest` is loaded, and the user's operation is `applied`."""
+
+    def __init__(self, vector: np.ndarray, start: Start, place: int, error: float) -> None:
+        super().__init__("z(0)", 0, len(vector).bit_length() - 1, vector.copy)
+        rest, self.applied = given.split(vector, start, place)
+        self.rest = Amplitudes("Data", 0, len(self.bits), rest.copy, error)
+
+    @cached_property
+    def runs(self) -> Sequence[Run]:
+        return [*self.rest.runs, *self.applied.runs]
+
+
+def initial_state(lift: Lift, reference: np.ndarray | None = None) -> Amplitudes:
+    """z(0) on the system register. With a `reference`, one more qubit is 0 for that vector and 1 for z(0)."""
+    vector = lift.initial if reference is None else np.concatenate([reference, lift.initial]) / math.sqrt(2)
+    error = loading_error(lift) if reference is None else 0.0
+    if lift.start is None:
+        return Amplitudes("z(0)", 0, len(vector).bit_length() - 1, vector.copy, error)
+    return Started(vector, lift.start, len(vector) - len(lift.initial) + (0 if lift.direct else lift.block), error)
+
+
+def anchor_loading(lift: Lift) -> list[Gate]:
+    """Gates that take |0…0⟩ to the anchor, where the lower flag is 1."""
+    anchor, control = lift.pad(lift.flow.anchor), (lift.block, lift.block)
+    if lift.start is None or lift.direct:
+        return loading(anchor, *control)
+    rest, applied = given.split(anchor, lift.start, 0)
+    return loading(rest, *control) + gates.only_where(applied.runs[0][0], control)
 
 
 def loading_error(lift: Lift) -> float:

@@ -51,7 +51,7 @@ class ShortCircuits:
     def of(cls, lift: Lift) -> "ShortCircuits | None":
         """None unless the flow falls into blocks that are small enough."""
         qubits = lift.system_qubits
-        if qubits > _MOST_QUBITS:
+        if qubits > _MOST_QUBITS or lift.start is not None:  # their loading has no place for an operation
             return None
         rows, columns = lift.generator.A.nonzero()
         flipped = int(np.bitwise_or.reduce(rows ^ columns, initial=0)) | lift.flag_mask

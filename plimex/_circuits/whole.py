@@ -97,10 +97,9 @@ def mode_block(
     where it is 0 and the evolved state where it is 1. The two then share any global phase.
     The evolved state may start from a unit vector `instead`.
     """
-    start = initial_state(lift)
-    if reference is not None:
-        both = np.concatenate([reference, lift.initial if instead is None else instead]) / math.sqrt(2)
-        start, evolution = Amplitudes("z(0)", 0, lift.system_qubits + 1, both.copy), evolution.under_control()
+    start, evolution = initial_state(lift, reference), evolution if reference is None else evolution.under_control()
+    if reference is not None and instead is not None:
+        start = Amplitudes("z(0)", 0, len(start.bits), (np.concatenate([reference, instead]) / math.sqrt(2)).copy)
     count, part = len(evolution.generator.weights), evolution.part()
     modes = register(len(start.bits), count)
     spread = [Gates("Modes", modes, [(list(map(gates.hadamard, modes)), 1)])] if count else []

@@ -10,6 +10,7 @@ from .._flows import spectra
 from .._flows.flow import ROUNDING, Dynamics, Flow
 from .._precondition.candidate import Candidate
 from .._problems.base import Layout, qubits_for
+from .._problems.qubits import Start
 from .._schemes.system import System
 from .generator import Generator, Padded
 from .grid import Grid
@@ -21,7 +22,7 @@ class Lift:
 
     `floor` is a lower bound on max_n ‖y_n‖, in which a scheme's stages count too. `certified` is False
     where the user's options, or a missing bound, leave the accuracy open. `work` lists the classical work
-    that went into the plan.
+    that went into the plan. With a `start`, one slot of z(0) is a multiple of y0, which that operation makes.
     """
 
     decay: Dynamics
@@ -33,6 +34,7 @@ class Lift:
     preconditioner: Candidate
     certified: bool
     work: tuple[str, ...] = ()
+    start: Start | None = None
 
     @property
     def classical_work(self) -> str:

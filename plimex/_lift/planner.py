@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 import scipy.sparse as sp
 
 from .._errors import InputError, PlimexError
@@ -19,6 +20,7 @@ from .._schemes.factored import Factored
 from .._schemes.stages import dissipative_form
 from .._schemes.stepping import Stepping, Unstepped
 from .._schemes.system import LARGEST_BLOCK
+from . import given
 from .lift import Lift
 from .request import Request
 from .sizing import cost, lift_system
@@ -26,11 +28,23 @@ from .sizing import cost, lift_system
 _QUICK_TO_PLAN = 4096  # unknowns in all, up to which the paper's plan takes a moment however ill-conditioned it is
 _TOO_SLOW_FOR_RICHARDSON = 100.0  # λ_max/σ_min beyond which its p register outgrows the damped flow's by two qubits
 _NEAR_IDENTITY = 30.0  # κ up to which the Richardson flow can be the cheaper
+_UNEQUAL_UNITS = 1.5  # the ratio from which equal units can halve the shots
 _HOPELESS_P_QUBITS = 20  # from which a costlier preconditioner is tried: no simulator would finish
 
 
 def make_lift(request: Request, for_shots: bool = False) -> Lift:
     """Plan a run. Only norms and extreme eigenvalues enter; the block system is not solved."""
+    lift, stepping, start = _chosen(request, for_shots), request.stepping, request.problem._start
+    if start is None:
+        return lift
+    if isinstance(stepping, Stepping):
+        lift = given.with_first_slot(request, lift, stepping, for_shots)
+    elif not given.holds_y0(lift):  # a change of unknowns would have to follow the operation
+        lift = _chosen(replace(request, precondition="none"), for_shots)
+    return replace(lift, start=start, work=(*lift.work, "simulated y0's operation, to plan and to check"))
+
+
+def _chosen(request: Request, for_shots: bool) -> Lift:
     stepping = request.stepping
     system = stepping.written
     try:
@@ -54,6 +68,8 @@ def _cheapest(request: Request, stepping: Stepping, for_shots: bool) -> Lift:
     best, trials = choice.cheapest(stepping, request.precondition, 2.0 if for_shots else 1.0)
     if best is None:
         raise _inapplicable(request)
+    if for_shots:
+        best = _in_physical_units(best)
     if request.options.flow == "damped":
         return lift_system(request, best.candidate, best.damped, for_shots)
     lifts, qubits, refusal = [], math.inf, None
@@ -75,6 +91,23 @@ def _cheapest(request: Request, stepping: Stepping, for_shots: bool) -> Lift:
     narrow = lifts[0].system_qubits if request.options.by_mode and qubits < math.inf else math.inf
     fitting = [lift for lift in lifts if lift.qubits <= qubits and lift.system_qubits <= narrow]
     return min(fitting, key=lambda lift: cost(lift, for_shots) * choice.HANDICAP.get(lift.preconditioner.kind, 1.0))
+
+
+def _in_physical_units(trial: choice.Trial) -> choice.Trial:
+    """Shots go as the square of the largest unit among the unknowns. Equal units often leave σ_min much as it is."""
+    units = abs(trial.candidate.system.to_physical).max(axis=0).toarray().ravel()
+    if units.max() < _UNEQUAL_UNITS * units.min():
+        return trial
+
+    def effort(one: choice.Trial) -> float:
+        """Depth × shots, up to a factor that both share. It can only rise as σ_min is refined."""
+        damped = one.damped
+        return damped.condition * (float(damped.outward.max()) / damped.sigma) ** 2 if damped.sigma else math.inf
+
+    even = replace(trial, candidate=trial.candidate.scaled("equal units", np.ones(len(units)), 1 / units))
+    while not even.damped.settled and effort(even) < effort(trial):
+        even.damped.refine()
+    return min(trial, even, key=effort)
 
 
 def _paper_may_compete(stepping: Stepping, trials: list[choice.Trial]) -> bool:

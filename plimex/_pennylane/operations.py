@@ -17,6 +17,7 @@ from .._circuits.gates import Gate, Run, mask_of, set_bits
 from .._circuits.lowering import lower
 from .._circuits.parts import Chain, Exact, Fourier, Part
 from .._circuits.pieces import pieces_of
+from .._circuits.prepare import Started
 from .._emulator.actions import rotate
 
 WireOf = Mapping[int, Hashable] | Sequence[Hashable]  # the wire of each bit
@@ -152,6 +153,15 @@ def _operations(part: Part, wire_of: Mapping[int, Hashable]) -> list[Operator]:
 @_operations.register
 def _chain(part: Chain, wire_of: Mapping[int, Hashable]) -> list[Operator]:
     return [Stage(inner, [wire_of[bit] for bit in inner.bits]) for inner in part.parts]
+
+
+@_operations.register
+def _started(part: Started, wire_of: Mapping[int, Hashable]) -> list[Operator]:
+    """The user's operation appears as itself. Under controls it goes as gates, which every device can take."""
+    rest, start = Stage(part.rest, [wire_of[bit] for bit in part.bits]), part.applied.start
+    if part.applied.control[0] or isinstance(start.operation, qml.operation.StatePrepBase):
+        return [rest, Stage(part.applied, [wire_of[bit] for bit in part.applied.bits])]
+    return [rest, start.operation.map_wires({wire: wire_of[bit] for bit, wire in enumerate(reversed(start.wires))})]
 
 
 @_operations.register

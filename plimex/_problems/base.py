@@ -16,6 +16,7 @@ from .._operators.basis import Basis
 from .._operators.factors import Line
 from .._operators.operator import Affine as Affine
 from .._operators.operator import Operators
+from .qubits import Start
 
 Data = Any  # a number, an array, a sparse matrix, or a function that returns one
 
@@ -107,6 +108,7 @@ class Problem(ABC):
     _keeps_paper_steps: bool = False  # even where they are far from the equation
     _operators: Operators | None = None  # the same equation, with its structure
     _spectral: Spectral | None = None
+    _start: Start | None = None  # the user's operation that makes y0
     _waves: Waves | None = None  # where explicit terms may be unstable
 
     @property

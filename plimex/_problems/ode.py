@@ -1,6 +1,8 @@
 """Problems given by their matrices."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from .. import _checks
 from .._errors import InputError
 from .._operators.factors import Coefficient, Line, Matrix, Table, Term
 from .._operators.operator import Operator, Operators
+from . import qubits
 from .base import Affine, Data, Layout, Problem, describe_span, span
 from .functions import COORDINATES, at, parameters, starts_with_space
 
@@ -23,6 +26,9 @@ class LinearODE(Problem):
     an array or a SciPy sparse matrix, real or complex, or a function of t that returns one. Schemes
     treat the terms over `eps` implicitly and the others explicitly. `mass` is a constant matrix, by
     default the identity. If it is singular, some equations are constraints, and every term is implicit.
+
+    A matrix may also be a PennyLane operator, and `y0` an operation, which stands for the state that it makes.
+    The circuit then applies that operation.
 
     >>> import plimex
     >>> plimex.LinearODE([1, 0], 2.0, stiff=[[-1, 1], [0, -2]], source=lambda t: [0, t], eps=1e-6)
@@ -42,18 +48,24 @@ class LinearODE(Problem):
         mass: Data = None,
         t_start: float = 0.0,
     ) -> None:
-        self.y0 = _initial_vector(y0)
         self.t_start, self.t_end = span(t_start, t_end)
+        vector = None if qubits.is_operator(y0) else _initial_vector(y0)
+        terms = (
+            [_first_value(term, self.t_start) for term in (stiff, nonstiff)] if vector is None else [stiff, nonstiff]
+        )
+        wires = qubits.wire_order([y0, *terms, mass], None if vector is None else len(vector))
+        self._start = qubits.start_of(y0, wires) if vector is None else None
+        self.y0, square = _initial_vector(self._start.state if self._start else vector), partial(_square, wires)
         self.eps = _checks.positive("eps", eps)
         size = len(self.y0)
         if callable(mass):
             raise InputError("mass is a function, but it must be constant; pass a matrix, and move the rest to stiff.")
-        matrix = None if mass is None else _checks.square("mass", mass, size)
+        matrix = None if mass is None else square("mass", mass, size)
         self._mass = np.full(size, self.eps) if matrix is None else self.eps * matrix
         self._constrained = matrix is not None and _singular(matrix)
         self._layout = Layout.grid({"state": size})
-        self._stiff = _Term("stiff", stiff, size, _checks.square)
-        self._nonstiff = _Term("nonstiff", nonstiff, size, _checks.square)
+        self._stiff = _Term("stiff", stiff, size, square)
+        self._nonstiff = _Term("nonstiff", nonstiff, size, square)
         self._stiff_source = _Term("stiff_source", stiff_source, size, _vector)
         self._source = _Term("source", source, size, _vector)
         fixed = [term.value.nnz for term in (self._stiff, self._nonstiff) if not callable(term.value)]
@@ -144,9 +156,9 @@ class _Term:
         self.name, self.size, self.check = name, size, check
         self.absent = value is None
         if value is None:
-            value = sp.coo_array((size, size)) if check is _checks.square else 0.0
+            value = sp.coo_array((size, size)) if check is not _vector else 0.0
         # x and z may name the independent variable of a source, but y can only be the unknown.
-        if starts_with_space(value, COORDINATES if check is _checks.square else ["y"]):
+        if starts_with_space(value, COORDINATES if check is not _vector else ["y"]):
             raise InputError(
                 f"{name} is a function of {parameters(value)[0]}, but a linear ODE's terms depend on the time alone; "
                 "if that is what it means, name the parameter t."
@@ -162,6 +174,18 @@ class _Term:
             return self.value
         name = at(self.name, t)
         return self.check(name, _checks.call(name, self.value, t), self.size)
+
+
+def _square(wires: tuple[Hashable, ...], name: str, value: Data, size: int) -> sp.coo_array:
+    return _checks.square(
+        name, qubits.matrix_of(name, value, wires, size) if qubits.is_operator(value) else value, size
+    )
+
+
+def _first_value(term: Data, t: float) -> Data:
+    """A term, or a function's value at `t`, which shows an operator's wires. Any failure is reported later."""
+    with suppress(InputError):
+        return _checks.call("", term, t) if callable(term) else term
 
 
 def _singular(mass: sp.coo_array) -> bool:

@@ -13,7 +13,7 @@ from .. import _checks
 from .._circuits import gates
 from .._circuits.gates import Gate
 from .._circuits.pieces import cut
-from .._circuits.prepare import loading
+from .._circuits.prepare import anchor_loading, loading
 from .._circuits.selection import physical_map
 from .._circuits.whole import interference
 from .._errors import InputError
@@ -122,7 +122,7 @@ def _linear(lift: Lift, weights: np.ndarray, real: bool) -> list[Probe]:
     if not weights.any():
         raise InputError("quantity is zero everywhere; pass weights with at least one non-zero entry.")
     anchor, flag = spectra.norm(lift.flow.anchor), lift.block
-    gather = gates.inverse(loading(weights.conj(), flag) + loading(lift.pad(lift.flow.anchor), flag, flag))
+    gather = gates.inverse(loading(weights.conj(), flag) + anchor_loading(lift))
     worth = np.zeros(2 * flag)
     worth[[0, flag]] = np.array([1, -1]) * spectra.norm(weights) * anchor / (2 * lift.slice_probability(anchor))
     quadratures = [("re", 0.0, 1.0)] + ([] if real else [("im", math.pi / 2, 1j)])

@@ -67,7 +67,7 @@ class Linearised:
         """Every stage and result in physical units."""
         system, written = self.lift.system, self.request.stepping.written
         if not system.results_only:
-            return self._from_basis(system.to_physical @ self.u)
+            return self._from_basis(system.to_physical @ self.u)[-len(written.F) :]
         # The preconditioner has inverted each step's blocks, and so removed the stages. That gives them back.
         slots = np.zeros(len(written.F), np.result_type(self.y, written.F, written.H.dtype))
         slots[written.results] = self.y.ravel()

@@ -10,7 +10,7 @@ import numpy as np
 from .._circuits import gates
 from .._circuits.evolution import Evolution
 from .._circuits.parts import Part, register
-from .._circuits.prepare import loading
+from .._circuits.prepare import anchor_loading, loading
 from .._circuits.short import ShortCircuits
 from .._circuits.whole import amplified, interference, mode_block, slice_mask, stages, then
 from .._emulator.actions import act
@@ -99,7 +99,7 @@ def _signed(lift: Lift, circuit: Part, setting: Setting) -> Part:
     """The lower flag is the sign qubit, once its block, the known anchor, has been made uniform."""
     anchor, reference, swap = lift.pad(lift.flow.anchor), signs.reference(lift), []
     if not np.allclose(anchor / spectra.norm(anchor), reference, rtol=0, atol=1e-14):
-        swap = gates.inverse(loading(anchor, lift.block, lift.block)) + loading(reference, lift.block, lift.block)
+        swap = gates.inverse(anchor_loading(lift)) + loading(reference, lift.block, lift.block)
     return then(circuit, "Signs", [*swap, *interference(lift.sign_qubit, -setting.angle)])
 
 

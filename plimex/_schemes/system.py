@@ -48,6 +48,7 @@ class System:
     real: bool = False
     results_only: bool = False
     reach: int = 1
+    first_slot: bool = False  # whether y0 itself is an unknown, ahead of the first step's stages
 
     @property
     def steps(self) -> int:
@@ -102,8 +103,9 @@ class System:
         slots = u.reshape(-1, len(self.y0))
         if self.results_only:
             slots = written.history(u)[1:]
-            if len(self.level) > self.steps:  # each level carries the previous result along
+            if len(self.level) > self.steps + self.first_slot:  # each level carries the previous result along
                 slots = np.hstack([np.vstack([0 * self.y0, slots[:-1]]), slots])
+        slots = np.concatenate([self.y0, slots.ravel()]) if self.first_slot else slots
         return self.from_physical @ (slots if self.basis is None else self.basis.forward(slots)).ravel()
 
     def level_norms(self, vector: np.ndarray) -> np.ndarray:

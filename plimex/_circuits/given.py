@@ -1,0 +1,42 @@
+"""The user's own operation for y0, as gates within the preparation of z(0)."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from .._problems.qubits import Start
+from . import gates
+from .gates import Control, Gate, Run
+from .parts import Part, register
+
+
+class Applied(Part):
+    """`start`'s operation on the lowest qubits, where `control` holds."""
+
+    def __init__(self, start: Start, control: Control) -> None:
+        super().__init__("y0", [*reversed(gates.set_bits(control[0])), *register(0, len(start.wires))])
+        self.start, self.control = start, control
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        return [(gates.only_where([*self._gates(), *gates.phase(self.start.phase)], self.control), 1)]
+
+    def _gates(self) -> Iterable[Gate]:
+        bit_of = {wire: bit for bit, wire in enumerate(reversed(self.start.wires))}
+        for op in self.start.basic:
+            angle, bits = float(op.data[0]) if op.data else 0.0, [bit_of[wire] for wire in op.wires]
+            if op.name == "GlobalPhase":
+                yield from gates.phase(-angle)
+            else:
+                yield gates.cnot(*bits) if op.name == "CNOT" else Gate(op.name, angle, bits[0])
+
+
+def split(vector: np.ndarray, start: Start, place: int) -> tuple[np.ndarray, Applied]:
+    """For a `vector` that holds a multiple of y0 from `place` on: what is left to load, and the operation after it."""
+    rest, slot = vector.astype(complex), slice(place, place + len(start.state))
+    factor, rest[slot] = np.vdot(start.state, vector[slot]), 0
+    differing = np.flatnonzero(rest) ^ place  # the operation needs no control on a bit that no other amplitude changes
+    mask = int(np.bitwise_or.reduce(differing, initial=0)) & -len(start.state)
+    rest[place] = factor
+    return np.real_if_close(rest), Applied(start, (mask, place & mask))
