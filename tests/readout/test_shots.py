@@ -65,12 +65,26 @@ def test_the_same_seed_gives_the_same_answer():
     assert (first != other).any()
 
 
-@pytest.mark.parametrize("options", WAYS[:2])
+@pytest.mark.parametrize("options", [*WAYS[:3], Options(mitigate=True)])
 @pytest.mark.parametrize("problem", [cases.stiff_pair(), cases.complex_pair(), cases.small_telegraph(n=3)])
 def test_the_plan_knows_the_shots_for_an_error(problem, options):
     plan = plimex.schrodingerize(problem, 4, 1e-2, options=options)
     sol = plan.run(shots=plan.shots_needed(0.02), seed=0)
     assert 0.008 < np.linalg.norm(sol.stderr, axis=1).max() / np.linalg.norm(sol.y, axis=1).max() < 0.022
+
+
+def test_the_telegraph_example_needs_a_tenth_of_the_first_releases_shots():
+    plan = plimex.schrodingerize(plimex.examples.telegraph())
+    sol = plan.run(shots=(shots := plan.shots_needed(0.05)), seed=0)
+    assert shots < 37_800_000
+    assert 0.04 < error(sol, plimex.solve_classical(plimex.examples.telegraph())) < 0.07
+
+
+def test_a_warning_gives_the_shots_of_an_amplified_run():
+    plain, amplified = (plimex.schrodingerize(cases.small_telegraph(), 4, 1e-2, options=o) for o in WAYS[:3:2])
+    assert amplified.shots_needed(0.05) < plain.shots_needed(0.05) / 3
+    with pytest.warns(plimex.PlimexWarning, match=f"needs about {amplified.shots_needed(0.05):,} shots"):
+        amplified.run(shots=1000, seed=0)
 
 
 def test_too_few_shots_are_reported_with_the_number_needed():
