@@ -39,9 +39,7 @@ for row, shots in enumerate((2000, 6000, 18000)):
     errors, stderrs = np.array([(abs(run.value - truth), run.stderr) for run in runs]).T
     points.append((runs[0].evolutions, np.sqrt(np.mean(errors**2))))
     covered = np.mean(errors <= 1.96 * stderrs)
-    print(
-        f"  {shots:6,} shots, {points[-1][0]:9,} evolutions: rms error {points[-1][1]:.1e}, 95% interval covers {covered:.1%}"
-    )
+    print(f"  {shots:6,} shots, {points[-1][0]:9,} evolutions: error {points[-1][1]:.1e}, 95% covers {covered:.1%}")
 print(f"  fitted slope {np.polyfit(*np.log(points).T, 1)[0]:.2f}; sampling has −0.5")
 
 print("A value with its gradient, over the value alone: heat on 31 points, 16 steps, a source of several sines")
