@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, reduce
-from itertools import groupby
+from itertools import groupby, pairwise
 from operator import or_
 
 import numpy as np
@@ -35,6 +35,12 @@ def cnots_and_depth(gates: Iterable[Gate]) -> tuple[int, int]:
     """The CNOTs in `lower(gates)`, and their layers if a multi-controlled gate holds all its qubits while it lasts."""
     total, busy = 0, defaultdict[int, int](int)
     for network, singles in _blocks(gates):
+        if network and network[0].kind != "PhaseShift":  # each CNOT has the same target, so they come one by one
+            parities = [0, *sorted(_spectrum(network), key=_gray_rank), 0]
+            cost = sum((a ^ b).bit_count() for a, b in pairwise(parities))
+            qubits = [network[0].target, *set_bits(reduce(or_, parities))]
+            busy.update(dict.fromkeys(qubits, max(busy[qubit] for qubit in qubits) + cost) if cost else {})
+            total, network = total + cost, []
         for gate in (*_network(network), *singles):
             if gate.mask:
                 cost, qubits = _cost(gate), [gate.target, *set_bits(gate.mask)]
@@ -44,12 +50,13 @@ def cnots_and_depth(gates: Iterable[Gate]) -> tuple[int, int]:
     return total, max(busy.values(), default=0)
 
 
+def family(gate: Gate) -> tuple[str, int]:
+    """Neighbours of one family commute, and are lowered together."""
+    return "AND" if _is_and(gate) else gate.kind, -1 if gate.kind == "PhaseShift" else gate.target
+
+
 def _blocks(gates: Iterable[Gate]) -> Iterator[tuple[list[Gate], list[Gate]]]:
     """Runs of commuting rotations, split into those that share one parity network and the others."""
-
-    def family(gate: Gate) -> tuple[str, int]:
-        return "AND" if _is_and(gate) else gate.kind, -1 if gate.kind == "PhaseShift" else gate.target
-
     for (kind, _), group in groupby(gates, family):
         block = list(group)
         if kind not in ROTATIONS or not any(gate.mask for gate in block):
@@ -140,16 +147,18 @@ def _spectrum(block: Sequence[Gate]) -> dict[int, float]:
     by_support: dict[int, list[Gate]] = defaultdict(list)
     for gate in block:
         by_support[_support(gate)].append(gate)
+    if sum(2 ** support.bit_count() for support in by_support) > 2 ** (union := reduce(or_, by_support)).bit_count():
+        by_support = {union: list(block)}
     angles: dict[int, float] = defaultdict(float)
     for support, group in by_support.items():
         qubits, parities = set_bits(support), [0]
-        table = np.zeros(2 ** len(qubits))
+        table = np.zeros([2] * len(qubits))
         for gate in group:
-            bits = gate.bits | support & ~gate.mask
-            table[mask_of(k for k, bit in enumerate(qubits) if bits >> bit & 1)] += gate.angle
+            own, bits = _support(gate), gate.bits | _support(gate) & ~gate.mask
+            table[tuple(bits >> bit & 1 if own >> bit & 1 else slice(None) for bit in reversed(qubits))] += gate.angle
         for bit in qubits:
             parities += [parity | 1 << bit for parity in parities]
-        for parity, angle in zip(parities, walsh(table).tolist(), strict=True):
+        for parity, angle in zip(parities, walsh(table.ravel()).tolist(), strict=True):
             angles[parity] += angle
     noise = 1e-15 * max(abs(gate.angle) for gate in block)
     return {parity: angle for parity, angle in angles.items() if abs(angle) > noise}

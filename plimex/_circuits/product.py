@@ -1,19 +1,23 @@
 """Product formulas over the pieces of H_schr, as multi-controlled rotations."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import groupby
 
 from .._lift.generator import Generator
 from . import gates
 from .bands import Move, effort
 from .gates import Gate, Run
-from .parts import Part, register
+from .lowering import family
+from .parts import Part, Tally, register
 from .pieces import Piece
 
 Schedule = tuple[tuple[float, int], ...]  # the length of a step, and the number of such steps
 Factor = tuple[int, float]  # a piece's number, and its time
 
+_Key = int | tuple[int | None, int | None]  # a piece, or the change of frame between two
+
+_ANY_TIME = 0.37  # one that makes no angle a Clifford gate's
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))
 
 
@@ -44,45 +48,86 @@ class Structured(Product):
 
     @cached_property
     def runs(self) -> Sequence[Run]:
-        pieces = [piece for piece in self.pieces if len(piece.terms.values)]
-        runs: list[Run] = []
-        for dt, count in self.schedule if pieces else ():
-            step = factors(len(pieces), self.order, dt)
-            stretches = [(step, count)]
-            if self.order > 1 and count > 1:  # a step's last factor merges with the next step's first
-                (_, edge), inner = step[0], step[1:-1]
-                stretches = [(step[:1], 1), ([*inner, (0, 2 * edge)], count - 1), (step[1:], 1)]
-            if len(step) == 1:
-                stretches = [([(0, dt * count)], 1)]
-            runs += [(list(self._gates(pieces, stretch)), repeats) for stretch, repeats in stretches]
-        return runs
+        return [(self._gates(stretch), repeats) for stretch, repeats in self._stretches]
 
-    def _gates(self, pieces: Sequence[Piece], stretch: Sequence[Factor]) -> Iterator[Gate]:
-        generator, frame, move, flag = self.generator, 0, Move(), gates.ALWAYS
-        top = generator.qubits - 1
-        modes = [(1 << top - k, weight) for k, weight in enumerate(generator.weights)]
-        modes += [(0, generator.offset)] if generator.offset else []
-        for number, time in stretch:
-            piece = pieces[number]
-            if piece.move.amounts != move.amounts:  # only pieces of one flag qubit move, and they have no ladder
-                flag = gates.on(piece.pivot) if piece.move.amounts else flag
-                yield from gates.ladder(frame, 0) + piece.move.gates_from(move, flag)
-                frame, move = 0, piece.move
-            yield from gates.ladder(frame, piece.x)
-            frame, kind = piece.x, f"R{piece.axis}"
-            if piece.x and not piece.modal:
-                yield from (g._replace(angle=2 * time * g.angle) if g.kind == kind else g for g in piece.turns)
-                continue
-            for mask, bits, value in piece.terms.items():
-                for control, weight in modes if piece.modal else [(0, 1.0)]:
-                    if piece.x:
-                        yield Gate(kind, 2 * time * weight * value, piece.pivot, mask | control, bits | control)
-                    else:
-                        yield from gates.phase(-time * weight * value, mask | control, bits | control)
-        yield from gates.ladder(frame, 0) + Move().gates_from(move, flag)
+    @cached_property
+    def tally(self) -> Tally:
+        """A factor's counts do not depend on its time, so each piece and each change of frame is counted once."""
+        counted, total = cache(lambda keys: Tally.of([g for key in keys for g in self._unit(key)])), Tally.over([])
+        for stretch, repeats in self._stretches:
+            groups: list[tuple[_Key, ...]] = []
+            for key in filter(self._unit, (key for key, _ in self._keys(stretch))):
+                joins = groups and family(self._unit(groups[-1][-1])[-1]) == family(self._unit(key)[0])
+                groups.append((*groups.pop(), key) if joins else (key,))  # lowering takes such neighbours together
+            for group in groups:
+                total.add(counted(group), repeats)
+        return total
 
     def sweep_effort(self) -> float:
         """The cost of one pass over the pieces."""
-        return effort(
-            list(self._gates(self.pieces, [(k, 1.0) for k, p in enumerate(self.pieces) if len(p.terms.values)]))
+        return effort(self._gates([(k, _ANY_TIME) for k in range(len(self._active))]))
+
+    @cached_property
+    def _active(self) -> list[Piece]:
+        return [piece for piece in self.pieces if len(piece.terms.values)]
+
+    @cached_property
+    def _stretches(self) -> list[tuple[list[Factor], int]]:
+        result: list[tuple[list[Factor], int]] = []
+        for dt, count in self.schedule if self._active else ():
+            step = factors(len(self._active), self.order, dt)
+            if len(step) == 1:
+                result.append(([(0, dt * count)], 1))
+            elif self.order > 1 and count > 1:  # a step's last factor merges with the next step's first
+                (_, edge), inner = step[0], step[1:-1]
+                result += [(step[:1], 1), ([*inner, (0, 2 * edge)], count - 1), (step[1:], 1)]
+            else:
+                result.append((step, count))
+        return result
+
+    def _keys(self, stretch: Sequence[Factor]) -> Iterator[tuple[_Key, float]]:
+        last = None
+        for number, time in stretch:
+            yield from (((last, number), 0.0), (number, time))
+            last = number
+        yield (last, None), 0.0
+
+    def _gates(self, stretch: Sequence[Factor]) -> list[Gate]:
+        keys = self._keys(stretch)
+        return [g for key, t in keys for g in (self._unit(key) if isinstance(key, tuple) else self._factor(key, t))]
+
+    def _unit(self, key: _Key) -> list[Gate]:
+        if key not in self._units:
+            self._units[key] = self._between(*key) if isinstance(key, tuple) else list(self._factor(key, _ANY_TIME))
+        return self._units[key]
+
+    @cached_property
+    def _units(self) -> dict[_Key, list[Gate]]:
+        return {}
+
+    def _between(self, *numbers: int | None) -> list[Gate]:
+        """From the frame of one piece to that of another; None is the plain frame."""
+        (old, before), (new, after) = (
+            (0, Move()) if k is None else (self._active[k].x, self._active[k].move) for k in numbers
         )
+        if before.amounts == after.amounts:
+            return gates.ladder(old, new)
+        flag = gates.on(gates.lowest_bit(new if after.amounts else old))  # only pieces of one flag qubit move
+        return gates.ladder(old, 0) + after.gates_from(before, flag) + gates.ladder(0, new)
+
+    def _factor(self, number: int, time: float) -> Iterator[Gate]:
+        piece, generator = self._active[number], self.generator
+        kind, top = f"R{piece.axis}", generator.qubits - 1
+        if piece.x and not piece.modal:
+            yield from (
+                gate._replace(angle=2 * time * gate.angle) if gate.kind == kind else gate for gate in piece.turns
+            )
+            return
+        modes = [(1 << top - k, weight) for k, weight in enumerate(generator.weights)]
+        modes += [(0, generator.offset)] if generator.offset else []
+        for mask, bits, value in piece.terms.items():
+            for control, weight in modes if piece.modal else [(0, 1.0)]:
+                if piece.x:
+                    yield Gate(kind, 2 * time * weight * value, piece.pivot, mask | control, bits | control)
+                else:
+                    yield from gates.phase(-time * weight * value, mask | control, bits | control)

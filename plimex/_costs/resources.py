@@ -17,10 +17,12 @@ from .._errors import InputError
 from .._flows import spectra
 from .._lift.lift import Lift
 from .._lift.request import Request
+from .._schemes.factored import Factored
 from .._summary import table
 
 _SYNTHESIS_SHARE = 0.1  # of tol, for turning all rotations into T gates
 _CLIFFORD_T = {"T", "CNOT", "Hadamard", "S", "X", "Y", "Z"}
+_SMALL_BLOCK = 128  # unknowns of a level, up to which dense blocks are counted within seconds
 _LEAST_CHANCE = 1e-300
 
 
@@ -102,6 +104,11 @@ class Counted(NamedTuple):
     queries: int
     data: str
     accuracy: float
+
+
+def multiplies_out(lift: Lift) -> bool:
+    """Whether a product formula would need large dense blocks: those of a variable coefficient in a spectral basis."""
+    return isinstance(lift.flow.H, Factored) and lift.flow.H.size > _SMALL_BLOCK
 
 
 def of_plan(request: Request, lift: Lift, evolution: Evolution, exact: bool, final: bool, error: float) -> Resources:

@@ -74,6 +74,11 @@ def _cheapest(wanted: Encoded) -> Blocks:
     for blocks in _candidates(lift, wanted.error, wanted.diffusion):
         blocks = replace(blocks, budget=0 if narrow else budget)
         encoding = blocks.schrodinger(lift.qubits, weights, 0.0)
+        if (
+            encoding.flags > budget
+            and (other := blocks.narrower().schrodinger(lift.qubits, weights, 0.0)).flags < encoding.flags
+        ):
+            blocks, encoding = blocks.narrower(), other
         fits = encoding.flags <= budget
         tried.append((math.inf if not fits else cost(blocks, encoding) if few else 0.0, encoding.flags, blocks))
         if not few and (fits or (wanted.diffusion and not wanted.asked)):  # multiplied out, it would be wider still

@@ -33,6 +33,7 @@ class Blocks:
     small: Encoding = 0 * IDENTITY
     budget: float = 0
     where: Control = ALWAYS
+    mode_group: int = _MODE_GROUP
 
     @classmethod
     def of_damped(cls, dilated: Encoding, qubits: int, damping: float, K: float) -> "Blocks":
@@ -45,12 +46,16 @@ class Blocks:
     def under_control(self, qubit: int) -> "Blocks":
         return replace(self, where=on(qubit))
 
+    def narrower(self) -> "Blocks":
+        """With one flag fewer for μ, and a longer table."""
+        return replace(self, mode_group=2 * self.mode_group)
+
     def room(self, encoding: Encoding) -> float:
         return max(0, self.budget - encoding.flags)
 
     def schrodinger(self, qubits: int, weights: Sequence[float], offset: float) -> Encoding:
         """H_schr without the centre. The highest of the `qubits` add their `weights` to μ = `offset`."""
-        modal = product(_modes(qubits, weights, offset), self.H1, apart=True)
+        modal = product(_modes(qubits, weights, offset, self.mode_group), self.H1, apart=True)
         return restricted(total([self.H2, total([modal, self.small])]), self.where)
 
     def centre_phase(self, qubits: int, weights: Sequence[float], offset: float, time: float) -> list[Gate]:
@@ -59,11 +64,11 @@ class Blocks:
         return gates.controlled(own, *self.where) + (gates.phase(turns[-1], *self.where) if turns[-1] else [])
 
 
-def _modes(qubits: int, weights: Sequence[float], offset: float) -> Encoding:
+def _modes(qubits: int, weights: Sequence[float], offset: float, size: int) -> Encoding:
     """D_μ as a sum over groups of qubits, each centred on zero but the highest."""
     terms, rest = [], offset
-    for start in reversed(range(0, len(weights), _MODE_GROUP)):
-        group, values = weights[start : start + _MODE_GROUP], np.zeros(1)
+    for start in reversed(range(0, len(weights), size)):
+        group, values = weights[start : start + size], np.zeros(1)
         for weight in group:
             values = np.add.outer(values, [0.0, weight]).ravel()
         shift = -sum(group) / 2 if start else rest
