@@ -349,7 +349,9 @@ class Plan:
         work = "; ".join(
             filter(None, [self._lift.classical_work, "exponentiated each mode's block of the Hamiltonian"])
         )
-        return how | ({"classical work": work} if evolution == sampled.SHORT else {})
+        return how | (
+            {"classical work": work, "qubits": self._lift.system_qubits + 1} if evolution == sampled.SHORT else {}
+        )
 
     def _settings(self) -> dict[str, Any]:
         request, outlined = self._request, self._outlined

@@ -5,6 +5,7 @@ Idle levels that repeat the last one make it as likely as the whole history. Mul
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,4 +45,4 @@ def for_last_level(request: Request, lift: Lift, for_shots: bool) -> Lift:
         weighted = lift_system(request, idle.candidate, idle.damped, for_shots, lift.qubits)
     except PlimexError:  # tol is then out of reach in double precision
         return lift
-    return weighted if weighted.registers == lift.registers else lift
+    return replace(weighted, start=lift.start, work=lift.work) if weighted.registers == lift.registers else lift

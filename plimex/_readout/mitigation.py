@@ -17,6 +17,8 @@ CIRCUITS = 8  # known results: half as many doubled the error on fake Marrakesh 
 SHARE = 0.25  # of the shots, at which the fit and the counts add errors of about one size
 TURNS = {"": 0.0, " negated": math.pi}  # each circuit also runs with its signal negated
 
+_CROSSTALK = 0.1  # the prior size of the terms on each bit; on fake Heron devices they reach 0.09
+_UNPROBED = 1e-8  # of the largest signal: what is smaller comes from rounding
 _FAINTEST = 0.05  # of the signal; dividing by less would mostly magnify what the model leaves out
 _SIGMAS = 4.0  # by which the signal must stand out from the shots' noise
 
@@ -39,10 +41,12 @@ class Correction:
     def fitted(cls, ideal: np.ndarray, seen: np.ndarray, variance: np.ndarray) -> "Correction | None":
         """From a row for each calibration: its `ideal` signal, and that `seen`, with its `variance`."""
         design = np.stack([term.ravel() for term in _terms(ideal)], axis=1)
-        pseudo = np.linalg.pinv(design)
-        values = pseudo @ seen.ravel()
-        scatter = np.sum((seen.ravel() - design @ values) ** 2) / (len(design) - len(values))
-        covariance = max(scatter, variance.mean()) * pseudo @ pseudo.T
+        plain, _, rank, _ = np.linalg.lstsq(design, seen.ravel(), rcond=_UNPROBED)
+        scatter = np.sum((seen.ravel() - design @ plain) ** 2) / (len(design) - rank)
+        # The prior keeps at zero what the circuits do not probe, such as the bits of modes with no data.
+        noise = max(math.sqrt(max(scatter, variance.mean())), _UNPROBED * np.abs(ideal).max())
+        pseudo = np.linalg.pinv(np.vstack([design / noise, np.eye(design.shape[1])[1:] / _CROSSTALK]))
+        values, covariance = pseudo[:, : len(design)] @ seen.ravel() / noise, pseudo @ pseudo.T
         model = np.tensordot(values, _terms(np.eye(ideal.shape[1])), 1).T
         if np.linalg.svdvals(model)[-1] < _FAINTEST or values[0] < _SIGMAS * math.sqrt(covariance[0, 0]):
             warn(

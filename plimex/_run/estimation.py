@@ -12,6 +12,7 @@ from .._circuits.expansion import expand
 from .._circuits.gates import Gate
 from .._circuits.parts import Part
 from .._circuits.whole import amplified, slice_mask, stages, then
+from .._errors import warn
 from .._lift.lift import Lift
 from .._readout import estimation
 from .._readout.quantities import Probe, Sums
@@ -20,6 +21,9 @@ from .sampling import Circuit, Sampler
 from .shots import measured_bits
 
 _SHOT_SHARE = 0.25  # of tol: a smaller standard error would not repay deeper circuits
+_MOST_ROUNDS = 2**14  # beyond any device; the list of a longer circuit's parts would take seconds to make
+_MOST_DENSE_ROUNDS = 16  # where each evolution is a dense exponential
+_FEW_COUNTS = 10  # below which the likelihood is too lopsided for a standard error
 _MOST_GATES = 2e6  # of a circuit on a device that runs gates, which then takes a minute to build
 
 
@@ -36,9 +40,11 @@ class _Sum(NamedTuple):
 def run(job: Job, sampler: Sampler, lift: Lift, evolution: Evolution, probes: Sequence[Probe]) -> Sums:
     base, sums, shots = stages(lift, evolution.part()), list(_split(probes)), job.shots or 0
     accuracy = _SHOT_SHARE * lift.tol * math.sqrt(lift.slice_probability(lift.floor / float(lift.decay.outward.max())))
-    most = math.inf if evolution.name == "exact" else _MOST_GATES / 2 / job.backend.gates(base)
-    rounds, shares = estimation.schedule(max(shots // len(sums), 1), accuracy, most)
-    job.require_rounds(lift, rounds[-1])
+    if evolution.name != "exact":
+        most = _MOST_GATES / 2 / job.backend.gates(base)
+    else:
+        most = _MOST_ROUNDS if job.backend.emulator else _MOST_DENSE_ROUNDS
+    rounds, shares = estimation.schedule(max(shots // len(sums), 1), accuracy, min(most, _MOST_ROUNDS))
     spare = max(base.bits) + 1 if len(base.bits) < job.backend.width else None
     marked = [_marked(lift, base, one, spare) for one in sums]
     circuits = [
@@ -51,7 +57,7 @@ def run(job: Job, sampler: Sampler, lift: Lift, evolution: Evolution, probes: Se
     job.require(max((ladder[-1].part for ladder in circuits), key=lambda part: len(part.bits)), evolution, len(sums))
     sampler.collect([circuit for ladder in circuits for circuit in ladder], shots)
 
-    values, variances, chances, evolutions = np.zeros(2, complex), np.zeros(2), np.zeros(2), 0
+    values, variances, chances, evolutions, hits = np.zeros(2, complex), np.zeros(2), np.zeros(2), 0, 0
     for one, (*_, weights), ladder in zip(sums, marked, circuits, strict=True):
         counts = np.array([sampler.counts.histogram(circuit.label, len(weights)) for circuit in ladder]) * (weights > 0)
         taken = [sampler.counts.shots(circuit.label) for circuit in ladder]
@@ -63,7 +69,10 @@ def run(job: Job, sampler: Sampler, lift: Lift, evolution: Evolution, probes: Se
         values[one.row] += one.unit * chance * mean
         variances[one.row] += doubt * mean**2 + chance**2 * scatter
         chances[one.row] += chance / len(probes)
+        hits += int(counts.sum())
         evolutions += int(np.dot(taken, 2 * np.array(rounds) + 1))
+    if hits < _FEW_COUNTS and not lift.empty:
+        warn(f"Too few shots landed in the slice ({hits} of {shots:,}) to trust the error; take ten times as many.")
     total = values[0] if any(np.iscomplexobj(probe.worth) for probe in probes) else values[0].real
     return Sums(total, values[1].real, variances[0], variances[1], 0.0, float(chances.max()), evolutions)
 

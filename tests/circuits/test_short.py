@@ -30,7 +30,7 @@ def test_layers_apply_each_block_up_to_a_phase_for_each_outcome(controls, inner)
         (STEP, 1, {}),
         (STEP, 2, {"flow": "damped"}),
         (plimex.Heat(3, a=lambda t: 1 + t, u0=lambda x: x - 0.4, source=2.0, t_end=0.1), 3, {}),
-        (plimex.Heat(3, a=1.0, u0=lambda x: np.sin(np.pi * x), t_end=0.1), 2, {}),
+        (plimex.Heat(4, a=1.0, u0=1.0, t_end=0.1), 2, {}),  # half of its modes have no data
         (plimex.Heat(4, a=1.0, u0=lambda x: x, t_end=0.1, bc="periodic"), 2, {}),
         (cases.complex_pair(), 2, {}),
         (cases.scalar(), 1, {}),
@@ -39,6 +39,7 @@ def test_layers_apply_each_block_up_to_a_phase_for_each_outcome(controls, inner)
 def test_short_circuits_meet_tol(problem, steps, options):
     sol = plimex.solve(problem, steps, 0.05, shots=10**12, seed=0, options=Options(mitigate=True, **options))
     assert "multiplexed" in sol.settings["evolution"]
+    assert sol.settings["mitigation"] == "noise left 100% of the signal"
     assert "exponentiated" in sol.settings["classical work"]
     assert cases.error(sol, plimex.solve_classical(problem, steps)) < 0.05
 

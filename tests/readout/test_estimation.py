@@ -58,6 +58,11 @@ def test_it_needs_fewer_evolutions_than_sampling():
     assert estimated.stderr < sampled.stderr / 5
 
 
+def test_too_few_shots_are_reported():
+    with pytest.warns(plimex.PlimexWarning, match="Too few shots"):
+        plimex.schrodingerize(cases.stiff_pair(), 2, options=Options(amplify=True)).measure("norm", shots=5, seed=0)
+
+
 def test_it_runs_gate_by_gate():
     plan = plimex.schrodingerize(cases.scalar(), 1, 0.1, options=Options(amplify=True))
     found = plan.measure([1.0], device="lightning.qubit", shots=1000, seed=0)
