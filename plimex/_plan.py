@@ -8,7 +8,6 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pennylane as qml
 
 from . import _checks, _classical, _summary
 from ._circuits import pauli, selection, short
@@ -25,7 +24,7 @@ from ._lift.lift import Lift
 from ._lift.planner import make_lift
 from ._lift.request import Request
 from ._options import Trotter, evolution_of
-from ._pennylane.operations import placed
+from ._pennylane.operations import Hamiltonian, Operation, pauli_sum, placed
 from ._readout import amplitudes, checks, quantities, stored
 from ._readout.answer import Answer
 from ._run import measure, modes, state
@@ -144,35 +143,35 @@ class Plan:
         """The p beyond which the wave is e^−p times the solution."""
         return float(self._laid_out.flow.p_diamond)
 
-    def hamiltonian(self, wires: Wires = None) -> qml.Hamiltonian:
+    def hamiltonian(self, wires: Wires = None) -> Hamiltonian:
         """H_schr = D_μ ⊗ H1 + I ⊗ H2, with its words in an order that suits a product formula."""
         generator = self._lift.generator
         labels = _checks.wires(wires, generator.qubits)
-        return pauli.hamiltonian(pauli.words_of(generator, pieces_of(generator)), labels)
+        return pauli_sum(pauli.words_of(generator, pieces_of(generator)), labels)
 
-    def prepare(self, wires: Wires = None) -> qml.operation.Operation:
+    def prepare(self, wires: Wires = None) -> Operation:
         """The initial state ψ(p) ⊗ z(0), then the QFT of the p register."""
         return placed(self._catalogue.preparation, wires)
 
-    def evolve(self, evolution: Choice = None, wires: Wires = None) -> qml.operation.Operation:
+    def evolve(self, evolution: Choice = None, wires: Wires = None) -> Operation:
         """exp(−i·H_schr·t_evol). None is "exact" on plimex.qubit and "structured" elsewhere.
 
         "qsp" takes work wires after the plan's own; `resources("qsp").qubits` counts all.
         """
         return placed(self._catalogue.evolve(evolution), wires)
 
-    def finish(self, wires: Wires = None) -> qml.operation.Operation:
+    def finish(self, wires: Wires = None) -> Operation:
         """The adjoint QFT of the p register."""
         labels = _checks.wires(wires, self._lift.qubits)
         return placed(self._catalogue.finish, labels[: self._lift.grid.qubits])
 
-    def circuit(self, evolution: Choice = None, wires: Wires = None) -> qml.operation.Operation:
+    def circuit(self, evolution: Choice = None, wires: Wires = None) -> Operation:
         """`prepare`, `evolve` and `finish` as one operation."""
         return placed(self._catalogue.circuit(evolution), wires)
 
     def solution_state(
         self, evolution: Choice = None, wires: Wires = None, *, at: str = "final", device: Any = "plimex.qubit"
-    ) -> qml.operation.Operation:
+    ) -> Operation:
         """An operation that leaves y/‖y‖ on the problem's own registers, for a circuit that follows.
 
         With at="history" the state spans the time register too. It takes one more wire, which comes

@@ -17,11 +17,10 @@ ORDER = [
     *("_errors", "_checks", "_memory", "_progress", "_summary", "_options"),
     *("_formulas", "_operators", "_problems"),
     *("examples", "_schemes", "_flows", "_precondition", "_lift", "_files"),
-    *("_circuits", "_costs", "_emulator", "_pennylane", "_readout", "_run"),
+    *("_circuits", "_emulator", "_pennylane", "_costs", "_readout", "_run"),
     *("_plotting", "_solution", "_classical", "_plan", "_solve", "_gradients", "_analysis", "analysis"),
     *("_cli", "__main__"),
 ]
-WITHOUT_PENNYLANE = ORDER[: ORDER.index("_circuits")]
 
 
 def imports(path):
@@ -41,7 +40,7 @@ def imports(path):
 def test_imports_run_down_the_pipeline(path):
     layer, used = path.relative_to(PACKAGE).parts[0].removesuffix(".py"), set(imports(path))
     assert not used & set(ORDER[ORDER.index(layer) + 1 :])
-    assert layer not in WITHOUT_PENNYLANE or "pennylane" not in used or path.name == "qubits.py"  # users' operators
+    assert layer == "_pennylane" or "pennylane" not in used or path.name == "qubits.py"  # users' operators
 
 
 def test_importing_loads_nothing_heavy_and_a_solve_no_plots_or_vendors():

@@ -1,11 +1,10 @@
-"""H_schr as Pauli words: the `qml.Hamiltonian`, and the product formula over it."""
+"""H_schr as Pauli words: those of its `qml.Hamiltonian`, and the product formula over them."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
-import pennylane as qml
 
 from .. import _memory
 from .._lift.generator import Generator
@@ -49,17 +48,6 @@ def words_of(generator: Generator, pieces: Sequence[Piece]) -> list[Word]:
         _memory.require(_BYTES_PER_WORD * count, what, "use plan.evolve('exact') or plan.evolve('structured')")
         words += zip([x] * len(z), z.tolist(), coefficients.tolist(), strict=True)
     return words
-
-
-def hamiltonian(words: Sequence[Word], wires: Sequence[Hashable]) -> qml.Hamiltonian:
-    """The sum of `words`, in their order, with real coefficients."""
-    sentence = qml.pauli.PauliSentence()
-    for x, z, coefficient in words:
-        letters = {wires[-1 - b]: "IXZY"[(x >> b & 1) + 2 * (z >> b & 1)] for b in gates.set_bits(x | z)[::-1]}
-        sentence[qml.pauli.PauliWord(letters)] = coefficient
-    with qml.QueuingManager.stop_recording():
-        operators = [word.operation(wire_order=wires) for word in sentence]
-        return qml.Hamiltonian(list(sentence.values()), operators, _pauli_rep=sentence)
 
 
 class PauliProduct(Product):

@@ -4,11 +4,9 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import pennylane.estimator as qre
 
 from .._circuits.evolution import Evolution
 from .._circuits.parts import Fourier, Part, Tally
@@ -17,11 +15,11 @@ from .._errors import InputError
 from .._flows import spectra
 from .._lift.lift import Lift
 from .._lift.request import Request
+from .._pennylane.estimator import rotation_cost
 from .._schemes.factored import Factored
 from .._summary import table
 
 _SYNTHESIS_SHARE = 0.1  # of tol, for turning all rotations into T gates
-_CLIFFORD_T = {"T", "CNOT", "Hadamard", "S", "X", "Y", "Z"}
 _SMALL_BLOCK = 128  # unknowns of a level, up to which dense blocks are counted within seconds
 _LEAST_CHANCE = 1e-300
 
@@ -177,11 +175,4 @@ def summary(counted: Counted, chances: Chances, error: float) -> Resources:
 
 
 def _t_gates(tally: Tally, precision: float) -> int:
-    return tally["t"] + sum(n * _rotation_cost(*key, precision) for key, n in tally.items() if isinstance(key, tuple))
-
-
-@cache
-def _rotation_cost(kind: str, controls: int, precision: float) -> int:
-    rotation = getattr(qre, kind)(precision=precision)
-    gate = qre.Controlled(rotation, num_ctrl_wires=controls, num_zero_ctrl=0) if controls else rotation
-    return int(qre.estimate(gate, gate_set=_CLIFFORD_T).gate_counts["T"])
+    return tally["t"] + sum(n * rotation_cost(*key, precision) for key, n in tally.items() if isinstance(key, tuple))

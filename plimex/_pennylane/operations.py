@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cache, singledispatch
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pennylane as qml
@@ -20,6 +20,7 @@ from .._circuits.pieces import pieces_of
 from .._circuits.prepare import Started
 from .._emulator.actions import rotate
 
+Hamiltonian: TypeAlias = qml.Hamiltonian
 WireOf = Mapping[int, Hashable] | Sequence[Hashable]  # the wire of each bit
 
 BASIC_GATES = ("RX", "RY", "RZ", "PhaseShift", "Hadamard", "CNOT")
@@ -107,6 +108,17 @@ class MultiControlled(ControlledOp):
         return _queued(operations)
 
 
+def pauli_sum(words: Sequence[pauli.Word], wires: Sequence[Hashable]) -> Hamiltonian:
+    """The sum of `words`, in their order, with real coefficients."""
+    sentence = qml.pauli.PauliSentence()
+    for x, z, coefficient in words:
+        letters = {wires[-1 - b]: "IXZY"[(x >> b & 1) + 2 * (z >> b & 1)] for b in set_bits(x | z)[::-1]}
+        sentence[qml.pauli.PauliWord(letters)] = coefficient
+    with qml.QueuingManager.stop_recording():
+        operators = [word.operation(wire_order=wires) for word in sentence]
+        return qml.Hamiltonian(list(sentence.values()), operators, _pauli_rep=sentence)
+
+
 def operation(gate: Gate, wire_of: WireOf) -> Operator:
     target, controls = wire_of[gate.target], set_bits(gate.mask)
     if gate.kind == "CNOT":
@@ -173,7 +185,7 @@ def _fourier(part: Fourier, wire_of: Mapping[int, Hashable]) -> list[Operator]:
 @_operations.register
 def _exact(part: Exact, wire_of: Mapping[int, Hashable]) -> list[Operator]:
     words = pauli.words_of(part.generator, pieces_of(part.generator))
-    return [qml.evolve(pauli.hamiltonian(words, [wire_of[bit] for bit in part.bits]), part.time)]
+    return [qml.evolve(pauli_sum(words, [wire_of[bit] for bit in part.bits]), part.time)]
 
 
 @_operations.register
@@ -181,7 +193,7 @@ def _pauli(part: pauli.PauliProduct, wire_of: Mapping[int, Hashable]) -> list[Op
     wires, result = [wire_of[bit] for bit in part.bits], unrolled([(part.global_phase, 1)], wire_of)
     if not part.words:
         return result
-    orders = [pauli.hamiltonian(part.words[::way], wires) for way in (1, -1)[: part.order]]
+    orders = [pauli_sum(part.words[::way], wires) for way in (1, -1)[: part.order]]
     for passes, count in part.passes():
         if part.order == 1:
             result.append(qml.ApproxTimeEvolution(orders[0], passes[0][0] * count, count))

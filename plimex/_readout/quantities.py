@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pennylane as qml
 import scipy.sparse as sp
 
 from .. import _checks
@@ -19,6 +18,7 @@ from .._circuits.whole import interference
 from .._errors import InputError
 from .._flows import spectra
 from .._lift.lift import Lift
+from .._problems import qubits
 from .._schemes.factored import without_noise
 
 
@@ -67,7 +67,7 @@ class Sums(NamedTuple):
 def probes(lift: Lift, quantity: Any, final: bool, wires: Sequence[Hashable]) -> tuple[str, list[Probe]]:
     """The kind of `quantity`, and its probes. `wires` are those of the time and space registers."""
     physical = physical_map(lift, final)
-    if isinstance(quantity, qml.operation.Operator):
+    if qubits.is_operator(quantity):
         return "observable", _quadratic(lift, physical, _in_basis(lift, _matrix(quantity, wires)))
     if isinstance(quantity, str):
         return _checks.choice("quantity", quantity, ["norm"]), _quadratic(lift, physical, sp.csr_array(physical.shape))
@@ -166,11 +166,7 @@ def _matrix(observable: Any, wires: Sequence[Hashable]) -> sp.csr_array:
             f"The observable acts on the wires {observable.wires.tolist()}, but the solution lives on {list(wires)}; "
             "take wires from plan.registers, but not from 'p' or 'flag'."
         )
-    if observable.has_sparse_matrix:
-        matrix = sp.csr_array(observable.sparse_matrix(wire_order=wires))
-    else:
-        own = sp.csr_matrix(qml.matrix(observable))
-        matrix = sp.csr_array(qml.math.expand_matrix(own, observable.wires, wire_order=wires))
+    matrix = qubits.matrix_of("The observable", observable, tuple(wires), 2 ** len(wires))
     if not spectra.norm((matrix - matrix.conj().T).data) <= 1e-12 * spectra.norm(matrix.data):
         raise InputError(f"{observable.name} is not Hermitian, so it has no expectation; pass an observable.")
     return matrix

@@ -7,17 +7,15 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
-import pennylane as qml
-from pennylane.operation import Operator
 
 from .. import _checks, _memory, _progress
 from .._circuits.parts import Part
 from .._errors import InputError, PlimexError
 from .._files.profile import DeviceProfile, profile_of
 from .._options import Trotter, evolution_of
-from .._pennylane import plugins, vendors
+from .._pennylane import execution, plugins, vendors
 from .._pennylane.device import PlimexQubit
-from .._pennylane.operations import Stage, unrolled
+from .._pennylane.operations import Operator
 
 _DENSE_QUBITS = 11  # up to which default.qubit can exponentiate a Hamiltonian
 _STATE_COPIES = 4
@@ -37,8 +35,8 @@ class Backend:
         self.given, self._made = None, dict[int, Any]()
         if isinstance(device, str | os.PathLike):
             self.profile = profile_of(device)
-        elif isinstance(device, qml.devices.Device | qml.devices.LegacyDevice):
-            self.given = device if isinstance(device, qml.devices.Device) else qml.devices.LegacyDeviceFacade(device)
+        elif (given := execution.as_device(device)) is not None:
+            self.given = given
             self.profile = DeviceProfile(plugins.name_of(self.given), shots=self.given.shots.total_shots)
         else:
             raise InputError(
@@ -133,26 +131,15 @@ class Backend:
         return self._made[qubits], list(range(qubits))
 
     def operations(self, part: Part, wires: Sequence[Hashable]) -> list[Operator]:
-        with qml.QueuingManager.stop_recording():
-            if not self.native:
-                return unrolled(part.runs, dict(zip(part.bits, wires, strict=True)), lowered=True)
-            # A device with no wires of its own returns only those that it sees.
-            unsized = self.given is not None and self.given.wires is None
-            return [*(map(qml.Identity, wires) if unsized else ()), Stage(part, wires)]
+        unsized = self.given is not None and self.given.wires is None  # it returns only the wires that it sees
+        return execution.operations(part, wires, lowered=not self.native, padded=unsized)
 
     def state(self, part: Part) -> np.ndarray:
         """The state that a QNode returns after `part`, over the part's own qubits."""
         device, wires = self.device(len(part.bits))
         operations = self.operations(part, wires)
-
-        def circuit() -> Any:
-            for op in operations:
-                qml.apply(op)
-            return qml.state()
-
-        node = qml.set_shots(qml.QNode(circuit, device, diff_method=None), None)
         with self.running():
-            state = np.asarray(node())
+            state = execution.state(device, operations)
         if state.ndim != 1:
             raise InputError(f"{self.name} returns a density matrix, not a state vector; pass shots=.")
         return state.reshape(2 ** len(wires), -1)[:, 0]
@@ -161,9 +148,7 @@ class Backend:
     def running(self) -> Iterator[None]:
         """Show that the device is at work, and turn its failure into a refusal."""
         try:
-            # Program capture has no use here, and `pause` turns it on afterwards even if it was off.
-            uncaptured = qml.capture.pause() if qml.capture.enabled() else nullcontext()
-            with uncaptured, nullcontext() if self.emulator else _progress.clock(f"Running on {self.name}"):
+            with execution.uncaptured(), nullcontext() if self.emulator else _progress.clock(f"Running on {self.name}"):
                 yield
         except (PlimexError, Warning, vendors.JobFailed):
             raise

@@ -7,7 +7,6 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pennylane as qml
 
 from .. import _progress
 from .._circuits.lowering import lower
@@ -15,7 +14,7 @@ from .._circuits.parts import Part
 from .._errors import InputError, PlimexError, warn
 from .._files.counts import Counts
 from .._lift.lift import Lift
-from .._pennylane import plugins, vendors
+from .._pennylane import execution, plugins, vendors
 from .backend import Backend
 from .job import Job
 from .shares import Capacity, share, whole_counts
@@ -150,7 +149,7 @@ class Sampler:
     def _submit(self, device: Any, batch: Batch, tape: Any, earlier: str | None) -> None:
         """Run `batch` as one job, or fetch the `earlier` job that ran it."""
         backend, counts = self.backend, self.counts
-        tapes = [tape(circuit).copy(shots=shots) for circuit, shots in batch]
+        tapes = [tape(circuit) for circuit, _ in batch]
         rng = np.random.default_rng(None if self.seed is None else [self.seed, len(counts.jobs)])
         seeding: Any = nullcontext(True)
         if self.seed is not None and not backend.hardware:
@@ -164,7 +163,7 @@ class Sampler:
         try:
             keep(earlier)
             with seeding as repeatable, backend.running(), vendors.tracking(device, ticket):
-                results = qml.execute(tapes, device, diff_method=None, cache=False)
+                results = execution.frequencies(device, tapes, [shots for _, shots in batch])
         except BaseException as error:
             if not ticket.sent:
                 counts.pending = None
@@ -192,12 +191,11 @@ def marginal(circuit: Circuit, chances: np.ndarray) -> np.ndarray:
     return _in_order(circuit, chances.reshape([2] * len(bits)).sum(unmeasured))
 
 
-def _tape(backend: Backend, wires: Sequence[Hashable], circuit: Circuit) -> qml.tape.QuantumScript:
+def _tape(backend: Backend, wires: Sequence[Hashable], circuit: Circuit) -> execution.Tape:
     """The circuit with its wires measured in the device's order, which is all that every plugin honours."""
     wires = wires[: len(circuit.part.bits)]
     measured = [wire for bit, wire in zip(circuit.part.bits, wires, strict=True) if bit in circuit.measured]
-    with qml.QueuingManager.stop_recording():
-        return qml.tape.QuantumScript(backend.operations(circuit.part, wires), [qml.probs(wires=measured)])
+    return execution.measuring(backend.operations(circuit.part, wires), measured)
 
 
 def _in_order(circuit: Circuit, result: Any) -> np.ndarray:
