@@ -3,12 +3,10 @@
 A conserved quantity makes the stiff matrix singular, and then no diagonal scaling takes ε out of the condition number.
 """
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
@@ -23,6 +21,7 @@ from .diagonal import balancings, own_scaling
 SPREAD_POWER = 1 / 6
 
 _MOST_ENTRIES = 4e7  # of all inverses together, which then take seconds and about 2 GB
+_CHUNK_ENTRIES = 2**20  # of the blocks that are inverted at once
 _WORTH_BALANCING = 0.5  # factors that all lie above this change κ by less than the estimates resolve
 _SINGULAR = 1e15  # the condition number of an equilibrated block from which its inverse has no right digit
 
@@ -76,15 +75,14 @@ def by_strength(system: System) -> np.ndarray:
 
 def inverted(system: System, clusters: np.ndarray) -> System | None:
     """`system` times the inverse of its blocks. If these are whole steps, the stages drop out too."""
-    H, size = system.H, len(system.y0)
-    if (found := inverse_blocks(system, clusters)) is None:
-        return None
-    left, inside = found
-    rest = with_values(H, np.where(inside, 0, H.data)).copy()
+    H, size, block = system.H, len(system.y0), _blocks(system, clusters)
+    rest = with_values(H, np.where(block[rows_of(H)] == block[H.indices], 0, H.data)).copy()
     rest.eliminate_zeros()
-    kept = np.arange(len(system.F))
-    if (system.row_level[rows_of(rest)] > system.row_level[rest.indices]).all():
-        kept, left = system.results, left[system.results]
+    whole_steps = (system.row_level[rows_of(rest)] > system.row_level[rest.indices]).all()
+    kept = system.results if whole_steps else np.arange(len(system.F))
+    if (left := inverse_blocks(system, clusters, kept)) is None:
+        return None
+    if whole_steps:
         system = replace(system, level=np.arange(system.steps), results_only=True)
     identity = sp.eye_array(len(kept), format="csr")
     sizes = sp.csr_array((np.abs(H.data), (rows_of(H), H.indices % size)), shape=(H.shape[0], size))
@@ -100,38 +98,44 @@ def inverted(system: System, clusters: np.ndarray) -> System | None:
     )
 
 
-def inverse_blocks(system: System, clusters: np.ndarray) -> tuple[sp.csr_array, np.ndarray] | None:
-    """The inverse of H's blocks, each a cluster in all stages of a step, and which entries of H lie in them.
-
-    It is None if a block is singular, or if they are too many.
-    """
-    H, rows = system.H, rows_of(system.H)
-    block = system.row_level * (clusters.max() + 1) + np.tile(clusters, len(system.level))
+def inverse_blocks(system: System, clusters: np.ndarray, kept: np.ndarray) -> sp.csr_array | None:
+    """The rows `kept` of the inverse of H's blocks. It is None if a block is singular, or if they are too many."""
+    H, block = system.H, _blocks(system, clusters)
     order, counts = np.argsort(block, kind="stable"), np.bincount(block)
-    if (counts.astype(float) ** 2).sum() > _MOST_ENTRIES:
+    if counts[block[kept]].sum() > _MOST_ENTRIES:
         return None
-    inside, inverse = block[rows] == block[H.indices], sp.csr_array(H.shape, dtype=H.dtype)
+    target, place, parts = np.full(len(block), -1), np.zeros(len(block), int), []
+    target[kept] = np.arange(len(kept))
     for width in np.unique(counts).tolist():
-        members = order[counts[block[order]] == width].reshape(-1, width)
-        place = np.zeros(len(block), int)
-        place[members.ravel()] = np.arange(members.size)
-        here, stack = inside & (counts[block[rows]] == width), np.zeros((members.size, width), H.dtype)
-        stack[place[rows[here]], place[H.indices[here]] % width] = H.data[here]
-        if (values := _inverses(stack.reshape(-1, width, width))) is None:
-            return None
-        where = np.nonzero(values)
-        inverse += sp.csr_array((values[where], (members[where[:2]], members[where[::2]])), shape=H.shape)
-    return inverse, inside
+        alike = order[counts[block[order]] == width].reshape(-1, width)
+        place[alike] = np.arange(width)
+        for members in np.array_split(alike, min(len(alike), 1 + alike.size * width // _CHUNK_ENTRIES)):
+            entries, stack = H[members.ravel()].tocoo(), np.zeros((members.size, width), H.dtype)
+            inside = block[members.ravel()[entries.row]] == block[entries.col]
+            stack[entries.row[inside], place[entries.col[inside]]] = entries.data[inside]
+            wanted = np.flatnonzero((target[members] >= 0).any(axis=0))
+            if (values := _inverses(stack.reshape(-1, width, width), wanted)) is None:
+                return None
+            rows = target[members[:, wanted]]
+            where = np.nonzero(values * (rows >= 0)[:, :, None])
+            parts.append((values[where], rows[where[:2]], members[where[::2]]))
+    data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return sp.csr_array((data, (rows, columns)), shape=(len(kept), len(block)))
 
 
-def _inverses(blocks: np.ndarray) -> np.ndarray | None:
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", la.LinAlgWarning)
+def _blocks(system: System, clusters: np.ndarray) -> np.ndarray:
+    """The block of each row: a cluster in all stages of a step."""
+    return system.row_level * (clusters.max() + 1) + np.tile(clusters, len(system.level))
+
+
+def _inverses(blocks: np.ndarray, wanted: np.ndarray) -> np.ndarray | None:
+    """The `wanted` rows of each block's inverse."""
+    with np.errstate(all="ignore"):
         rows = np.abs(blocks).max(axis=2, keepdims=True)
         columns = np.abs(blocks / rows).max(axis=1, keepdims=True)
+        even, units = blocks / rows / columns, np.eye(blocks.shape[1])[None, :, wanted]
         try:
-            even = blocks / rows / columns
-            inverses = 1 / even if blocks.shape[1] == 1 else la.inv(even)
-        except (la.LinAlgError, ValueError):
+            inverses = 1 / even if blocks.shape[1] == 1 else np.linalg.solve(even.mT, units).mT
+        except np.linalg.LinAlgError:
             return None
-        return inverses / rows.mT / columns.mT if np.abs(inverses).max() < _SINGULAR else None
+        return inverses / rows.mT / columns.mT[:, wanted] if np.abs(inverses).max() < _SINGULAR else None

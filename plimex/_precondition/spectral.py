@@ -28,14 +28,14 @@ def candidates(spectral: Spectral, written: System, frozen: System) -> Iterator[
     if spectral.exact:
         yield from similar
         return
-    found = block.inverse_blocks(frozen, clusters)
-    assert found is not None
+    if (inverse := block.inverse_blocks(frozen, clusters, np.arange(len(frozen.F)))) is None:
+        return
     size, identity = len(system.y0), system.to_physical
     diagonal = np.abs(frozen.H.diagonal()).reshape(-1, size)
     peaks = np.maximum.reduceat(diagonal, frozen.starts[:-1] // size)  # over the stages, which keeps their balance
     roots = np.sqrt(np.where(peaks, peaks, peaks.max()))[frozen.level].ravel()
-    H = Factored(found[0], written.H, identity, spectral.basis, size)
-    left = Candidate("spectral", replace(system, H=H, F=found[0] @ system.F, to_rows=found[0]), "", work)
+    H = Factored(inverse, written.H, identity, spectral.basis, size)
+    left = Candidate("spectral", replace(system, H=H, F=inverse @ system.F, to_rows=inverse), "", work)
     yield left.scaled("symmetric", roots, 1 / roots)
     for units in similar if len(spectral.basis.transforms) > 1 else ():  # a first-order system is not symmetric
         columns = units.system.readout @ np.ones(len(units.system.F))
