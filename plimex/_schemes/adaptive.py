@@ -21,6 +21,8 @@ _LEAST_STEPS = 8  # so that the solution shows its course, however well one long
 _MARGIN = 0.9  # of the accuracy; the rest covers the error of the trajectory
 _WORTH_HALVING = 1 / 8  # of the largest local error, which is what halving a third-order step leaves
 
+_STABLE_RATIO = 2.4  # of a step to the one before: BDF2 is stable up to 1 + √2
+_RENEWAL, _FIRST_RENEWAL = 1.5, 16  # the trajectory is followed afresh when the times outgrow it by this factor
 _UNSTABLE = 1e12  # an error this many times too large is an instability, which the steps' own errors do not show
 
 _Step = Callable[[np.ndarray], np.ndarray]
@@ -115,11 +117,13 @@ def _refine(
 
     while len(t) <= limit and _cost(problem, len(t) - 1, scheme) <= most:
         require_memory(problem, len(t) - 1, scheme)
+        if len(t) > max(_FIRST_RENEWAL, _RENEWAL * trajectory.resolution):
+            trajectory.restart(len(t))
+            known = {}
         trajectory.allow(2 * (len(t) - len(known)))
         exact = np.array([trajectory.at(time) for time in t.tolist()])
-        if isinstance(scheme, Multistep):  # it has no step of its own, so all its steps are halved
-            system = assemble(problem, t, scheme)
-            history, landed = system.history(classical.march(system)[0]), None
+        if isinstance(scheme, Multistep):
+            history, landed = _two_step(problem, scheme, t, exact)
         else:
             spans = enumerate(pairwise(t.tolist()))
             known = {ends: known.get(ends) or taken(scheme, ends, exact[n]) for n, ends in spans}
@@ -131,13 +135,33 @@ def _refine(
         if errors.max() <= accuracy:
             return t, scheme, float(errors.max())
         halved = np.arange(len(t) - 1)
-        if landed is not None and errors.max() < _UNSTABLE * accuracy:
+        if errors.max() < _UNSTABLE * accuracy:
             halved = _worst(_contributions(exact, landed, history, errors > accuracy), errors.max() / accuracy)
         finer = np.union1d(t, (t[:-1] / 2 + t[1:] / 2)[halved])
         if len(finer) == len(t):
             return None
-        t = finer
+        t = _graded(finer) if isinstance(scheme, Multistep) else finer
     return None
+
+
+def _two_step(problem: Problem, scheme: Multistep, t: np.ndarray, exact: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The scheme's solution, and where each step lands from `exact` values."""
+    system, size = assemble(problem, t, scheme), len(problem.y0)
+    factored = list(classical.slots(system.H, size, t[1:][system.level]))
+    u = classical.substitute(factored, system.F.astype(np.result_type(system.H.dtype, system.F, exact)))
+    history = system.history(u)
+    u[system.results] = exact[1:].ravel()
+    later = factored[system.starts[1] // size :]
+    return history, np.array([history[1], *(u[at] + solve(system.F[at] - rows @ u) for at, rows, solve in later)])
+
+
+def _graded(t: np.ndarray) -> np.ndarray:
+    """`t`, with steps halved until none is too long for the one before it."""
+    while len(abrupt := np.flatnonzero(np.diff(t)[1:] > _STABLE_RATIO * np.diff(t)[:-1]) + 1):
+        if len(finer := np.union1d(t, t[abrupt] / 2 + t[abrupt + 1] / 2)) == len(t):
+            break
+        t = finer
+    return t
 
 
 def _contributions(exact: np.ndarray, landed: np.ndarray, history: np.ndarray, too_far: np.ndarray) -> np.ndarray:

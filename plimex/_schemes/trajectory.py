@@ -53,6 +53,7 @@ class Trajectory:
             rates = abs(self._terms(problem.t_end)[0]).sum(axis=1)[inertia > 0] / inertia[inertia > 0]
         first = _FIRST_TURN / max(rates.max(initial=0.0), _FIRST_TURN / self._span)
         self._times, self._points = [problem.t_start], [(problem.y0, first)]  # y, and the step to try from there
+        self.resolution = 0  # the times asked for at the last restart
         self._size = float(la.norm(problem.y0)) or self._rough_size()
 
     def at(self, time: float) -> np.ndarray:
@@ -69,6 +70,11 @@ class Trajectory:
     def stride(self, time: float) -> float:
         """The step that would follow `time`, which has been reached."""
         return self._points[bisect.bisect_right(self._times, time) - 1][1]
+
+    def restart(self, resolution: int) -> None:
+        """Forget the points so far. Their errors add up over many steps, and a finer pass cannot mend them."""
+        self.allow(2 * len(self._times))
+        self.resolution, self._times, self._points = resolution, self._times[:1], self._points[:1]
 
     def allow(self, tries: int) -> None:
         self._tries += tries
