@@ -1,28 +1,28 @@
-"""The paper's Tables 1 and 2, measured. docs/costs.md explains the tables; the plots go to docs/figures."""
+"""What circuits cost, and the paper's Tables 1 and 2 counted. docs/costs.md explains the output and holds the figure."""
 
 import argparse
 from pathlib import Path
 
 import costs_models as models
 import costs_recipe
+import costs_scaling
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 import plimex
 
-FIGURES = Path(__file__).parents[1] / "docs" / "figures"
-STYLES = {
-    "quantum IMEX": {"color": "black", "marker": "o", "linewidth": 2.2},
-    "quantum IMEX, χ": {"color": "black", "marker": "o", "fillstyle": "none", "linewidth": 0.9},
-    "HHL": {"color": "black", "marker": "s", "linestyle": "--", "fillstyle": "none"},
-    "direct kinked": {"color": "0.4", "marker": "^"},
-    "direct smooth": {"color": "0.4", "marker": "v", "fillstyle": "none"},
-    "optimal LCHS": {"color": "0.4", "marker": "x", "linestyle": "--"},
-    "Dyson (formula)": {"color": "0.55", "marker": "D", "linestyle": ":", "fillstyle": "none"},
-    "Euler (formula)": {"color": "0.55", "marker": "+", "linestyle": ":"},
-    "classical (multiply-adds)": {"color": "black", "linestyle": "-."},
-}
+FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "costs.png"
+LEGEND = """
+Each cell is queries × amplified repetitions for the final state, and in brackets the qubits of the p or clock register.
+Each query is to that method's own block encoding; state preparation is left out, and nothing is run. Unless varied,
+ε = δ = 1e-3, and n is 15 for heat and 16 for telegraph. The steps follow the paper's rule.
+
+quantum IMEX   the Richardson flow with diagonal scaling; with χ, F is in the Hamiltonian
+HHL            phase estimation on the same scaled block system, given its true singular values (hhl.py)
+direct         no time steps. Kinked is also the original LCHS, whose Cauchy kernel is that profile's transform
+optimal LCHS   no time steps, with Low and Somma's kernel
+Dyson, Euler   An et al.'s algorithms by the formulas of the paper's Table 1, with the constant 1: compare slopes only
+classical      multiply-adds of a sparse LU solve in each step, a far cheaper unit than a query
+"""
 
 
 def heat(n=15, eps=1e-3):
@@ -61,35 +61,15 @@ def sweep(equation, variable, values):
 
 
 def tables():
-    costs, widths = (Figure(figsize=(9.6, 6), layout="constrained") for _ in range(2))
-    for row, (equation, sweeps) in enumerate(SWEEPS.items()):
-        for column, (variable, values) in enumerate(sweeps.items()):
+    print(LEGEND)
+    for equation, sweeps in SWEEPS.items():
+        for variable, values in sweeps.items():
             methods = sweep(equation, variable, values)
             rows = [[name, *map(cell, found)] for name, found in methods.items()]
             for name in ("quantum IMEX", "direct smooth"):
                 rows.append([f"{name}, queries alone", *(cell(c and models.Cost(c.queries)) for c in methods[name])])
-            title = f"{equation.__name__}: queries × repetitions (qubits of the p or clock register)"
-            show(title, [[variable, *(f"{value:g}" for value in values)], *rows])
-            for figure, quantity in ((costs, "total"), (widths, "width")):
-                axes = figure.add_subplot(2, 3, 3 * row + column + 1, title=equation.__name__, xlabel=variable)
-                draw(axes, values, methods, quantity)
-    FIGURES.mkdir(exist_ok=True)
-    for figure, name, label in ((costs, "costs", "queries × repetitions"), (widths, "costs-width", "register qubits")):
-        figure.supylabel(label)
-        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
-        figure.savefig(FIGURES / f"{name}.png", dpi=85)
-
-
-def draw(axes, values, methods, quantity):
-    for name, costs in methods.items():
-        points = [(x, y) for x, cost in zip(values, costs, strict=True) if cost and (y := getattr(cost, quantity))]
-        if points:
-            axes.plot(*zip(*points, strict=True), label=name, **STYLES[name])
-    axes.set(xscale="log", yscale="log" if quantity == "total" else "linear")
-    axes.set_xticks(values, [f"{value:g}" if value >= 1 else f"{value:.0e}".replace("-0", "-") for value in values])
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.xaxis.set_inverted(values[0] > values[-1])
-    axes.yaxis.get_major_locator().set_params(**({"integer": True} if quantity == "width" else {}))
+            show(equation.__name__, [[variable, *(f"{value:g}" for value in values)], *rows])
+    show("heat, n = 7, ε = 1, with the error of the time steps", with_time_error())
 
 
 def with_time_error():
@@ -100,23 +80,27 @@ def with_time_error():
     for delta in (1e-2, 1e-3, 1e-4):
         while np.linalg.norm(plimex.solve_classical(problem, steps).y[-1] - exact) > delta * np.linalg.norm(exact):
             steps *= 2
-        plan = plimex.schrodingerize(problem, steps, delta)
+        plan = models.paper_plan(problem, delta, steps)
         costs = models.of_plan(plan), models.hhl(plan, delta), models.direct(problem, delta, "smooth")
         yield [f"{delta:g}", steps, *map(cell, costs)]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("tables", "recipe", "tuning"), help="run one part")
+    parts = {
+        "scaling": lambda: show("T gates for one quantity", costs_scaling.rows(FIGURE)),
+        "command": lambda: show("A cube of 2^20 − 1 points a side", costs_scaling.command()),
+        "telegraph": lambda: show("The telegraph example", costs_scaling.telegraph()),
+        "tables": tables,
+        "tuning": lambda: show("The default plan and its neighbours", costs_recipe.neighbours()),
+        "recipe": lambda: show("The default plan against the paper's recipe", costs_recipe.against_recipe(widest)),
+    }
+    parser.add_argument("--only", choices=parts, help="run one part")
     parser.add_argument("--widest", type=int, default=13, help="the widest p register of the recipe that is run")
     arguments = parser.parse_args()
-    if arguments.only in (None, "tables"):
-        tables()
-        show("heat, n = 7, ε = 1, with the error of the time steps", with_time_error())
-    if arguments.only in (None, "tuning"):
-        show("The default plan and its neighbours", costs_recipe.neighbours())
-    if arguments.only in (None, "recipe"):
-        show("The default plan against the paper's recipe", costs_recipe.against_recipe(arguments.widest))
+    widest = arguments.widest
+    for name in [arguments.only] if arguments.only else parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

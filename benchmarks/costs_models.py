@@ -10,8 +10,9 @@ from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 import plimex
 from plimex import analysis
-from plimex._circuits.phases import half_degree
-from plimex._circuits.pieces import cut
+from plimex._circuits.bands import registers_of
+from plimex._circuits.encodings.matrices import banded
+from plimex._circuits.qsp import queries
 
 
 class Cost(NamedTuple):
@@ -31,8 +32,14 @@ def of_plan(plan, at="final"):
     return Cost(plan.resources("exact").queries, repetitions, len(plan.registers["p"]))
 
 
+def paper_plan(problem, tol, steps=None, **options):
+    options = plimex.Options(flow="richardson", **options)
+    return plimex.schrodingerize(problem, steps or problem._paper_steps, tol, precondition="diagonal", options=options)
+
+
 def direct(problem, tol, profile):
-    return of_plan(plimex.schrodingerize(problem, tol=tol, method="direct", options=plimex.Options(profile=profile)))
+    options = plimex.Options(profile=profile)
+    return of_plan(plimex.schrodingerize(problem, tol=tol, method="direct", precondition="diagonal", options=options))
 
 
 def hhl(plan, tol):
@@ -44,9 +51,9 @@ def hhl(plan, tol):
     high, inverse = (math.sqrt(eigsh(gram, 1, v0=start, tol=1e-3)[0][0]) for gram in (H.T @ H, inverse_gram))
     clock, lift = Clock.narrowest(1 / inverse, high, tol), plan._lift
     padded = lift.generator.A[: lift.block, : lift.block]
-    alpha = sum(piece.peak for piece in cut(sp.block_array([[None, padded], [padded.T, None]], format="csr")))
+    alpha = banded(padded, registers_of(list(lift.registers.values())[2:]), 0.0, masks=False).alpha
     # Each power of the controlled evolution is one QSP sequence, and runs again to clear the clock.
-    powers = [2 * half_degree(alpha * clock.tick * 2**k, tol / 100) for k in range(clock.qubits)]
+    powers = [queries(alpha * clock.tick * 2**k, tol / 50, tol) for k in range(clock.qubits)]
     final = factors.solve(F)[-len(lift.system.y0) :]
     return Cost(2 * sum(powers), np.linalg.norm(F) / (clock.scale * np.linalg.norm(final)), clock.qubits)
 
@@ -74,8 +81,7 @@ def euler_formula(problem, tol):
 
 def compare(problem, tol):
     """The cost of every method that applies; None where plimex refuses to plan it."""
-    plan = plimex.schrodingerize(problem, tol=tol)
-    on_chi = plimex.schrodingerize(problem, tol=tol, options=plimex.Options(embedding="chi"))
+    plan, on_chi = paper_plan(problem, tol), paper_plan(problem, tol, embedding="chi")
     costs = {"quantum IMEX": of_plan(plan), "quantum IMEX, χ": of_plan(on_chi), "HHL": hhl(plan, tol)}
     for profile, name in (("kinked", "direct kinked"), ("smooth", "direct smooth"), ("low-somma", "optimal LCHS")):
         try:

@@ -10,7 +10,7 @@ from costs_models import of_plan
 from scipy.optimize import brentq
 
 import plimex
-from plimex._lift import planner
+from plimex._lift import sizing
 from plimex._lift.grid import lay_out
 
 TOL = 1e-3
@@ -24,7 +24,7 @@ def error_of(plan):
     return np.linalg.norm(y - reference, axis=1).max() / np.linalg.norm(reference, axis=1).max()
 
 
-def plan_with(precondition="diagonal", **options):
+def plan_with(precondition="auto", **options):
     return plimex.schrodingerize(PROBLEM, tol=TOL, precondition=precondition, options=plimex.Options(**options))
 
 
@@ -40,7 +40,7 @@ def against_recipe(widest):
 
     yield ["plan", "T_evol", "p qubits", "error", "queries", "repetitions", "product", "ratio"]
     yield row("default", default, error_of(default))
-    bare = plimex.analysis.evolution_time(plan_with("none"), TOL, "weyl")
+    bare = plimex.analysis.evolution_time(plan_with("none", flow="richardson"), TOL, "weyl")
     for name, time in (("recipe, Weyl for tol", {"bound": "weyl"}), ("recipe, Weyl for δ", {"t_evol": bare})):
         for qubits in range(12, widest + 2):
             plan = plan_with("none", profile="kinked", embedding="chi", p_qubits=qubits, **time)
@@ -54,7 +54,7 @@ def with_width(profile, width):
     """The default plan with a profile of another width, whose cutoff leaves out as much as that of `profile`."""
     tail = profile.norm(beyond=profile.cutoff)
     cutoff = brentq(lambda mu: math.log(replace(profile, width=width, cutoff=mu).norm(beyond=mu) / tail), 0.5, 100)
-    with patch.object(planner, "designs", return_value=[replace(profile, width=width, cutoff=cutoff)]):
+    with patch.object(sizing, "designs", return_value=[replace(profile, width=width, cutoff=cutoff)]):
         return plan_with()
 
 
@@ -68,10 +68,10 @@ def neighbours():
     default = plan_with()
     base, profile, K = of_plan(default, "history").total, default._lift.grid.profile, default._lift.flow.K
     plans = {f"default: width {profile.width:g}, K = {K:.3g}": default}
-    plans |= {f"K × {factor:g}": plan_with(K=factor * K) for factor in (0.5, 0.7, 1.4, 2)}
-    plans |= {f"embedding {name}": plan_with(embedding=name) for name in ("ones", "chi")}
+    plans |= {f"K × {factor:g}": plan_with(K=factor * K, flow="damped") for factor in (0.5, 0.7, 1.4, 2)}
+    plans |= {f"embedding {name}": plan_with(embedding=name, flow="damped") for name in ("ones", "chi")}
     plans |= {f"width {width:g}": with_width(profile, width) for width in (1.5, 2, 2.5, 3.5, 4)}
-    with patch.object(planner, "lay_out", tight_grid):
+    with patch.object(sizing, "lay_out", tight_grid):
         plans |= {f"width {width:g}, tight grid": with_width(profile, width) for width in (1.5, 2, 2.5, 3, 4)}
     yield ["change", "p qubits", "error", "queries", "repetitions", "product / default"]
     for name, plan in plans.items():
