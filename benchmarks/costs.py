@@ -1,4 +1,4 @@
-"""What circuits cost, and the paper's Tables 1 and 2 counted. docs/costs.md explains the output and holds the figure."""
+"""What circuits cost, and the paper's Tables 1 and 2 counted. docs/costs.md explains the output."""
 
 import argparse
 from pathlib import Path

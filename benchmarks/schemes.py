@@ -38,7 +38,7 @@ def orders():
 def action(plan):
     """A bound on ‖H_schr‖·T_evol."""
     lift = plan._lift
-    return plan.t_evol * (lift.grid.profile.cutoff * lift.flow.high + lift.flow.spin)
+    return plan.t_evol * (lift.grid.profile.cutoff * lift.flow.high + lift.flow.skew_norm)
 
 
 def costs():

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import _checks, _classical, _summary
 from ._circuits import pauli, selection, short
-from ._circuits.catalogue import Catalogue
+from ._circuits.circuits import Circuits
 from ._circuits.evolution import Evolution
 from ._circuits.pieces import pieces_of
 from ._costs import outline, resources
@@ -70,8 +70,8 @@ class Plan:
         return make_lift(self._request)
 
     @cached_property
-    def _catalogue(self) -> Catalogue:
-        return Catalogue(self._lift, self._request)
+    def _circuits(self) -> Circuits:
+        return Circuits(self._lift, self._request)
 
     @cached_property
     def _for_final(self) -> "Plan":
@@ -119,7 +119,7 @@ class Plan:
     @cached_property
     def _paper(self) -> "Plan":
         """The plan of the paper's method for the same steps."""
-        paper = self._lift.decay.name != "damped" and self._request.precondition in ("none", "diagonal", "dense")
+        paper = self._lift.dynamics.name != "damped" and self._request.precondition in ("none", "diagonal", "dense")
         return self if paper or self._request.fixed else Plan(self._request.as_paper())
 
     @property
@@ -151,23 +151,23 @@ class Plan:
 
     def prepare(self, wires: Wires = None) -> Operation:
         """The initial state ψ(p) ⊗ z(0), then the QFT of the p register."""
-        return placed(self._catalogue.preparation, wires)
+        return placed(self._circuits.preparation, wires)
 
     def evolve(self, evolution: Choice = None, wires: Wires = None) -> Operation:
         """exp(−i·H_schr·t_evol). None is "exact" on plimex.qubit and "structured" elsewhere.
 
         "qsp" takes work wires after the plan's own; `resources("qsp").qubits` counts all.
         """
-        return placed(self._catalogue.evolve(evolution), wires)
+        return placed(self._circuits.evolve(evolution), wires)
 
     def finish(self, wires: Wires = None) -> Operation:
         """The adjoint QFT of the p register."""
         labels = _checks.wires(wires, self._lift.qubits)
-        return placed(self._catalogue.finish, labels[: self._lift.grid.qubits])
+        return placed(self._circuits.finish, labels[: self._lift.grid.qubits])
 
     def circuit(self, evolution: Choice = None, wires: Wires = None) -> Operation:
         """`prepare`, `evolve` and `finish` as one operation."""
-        return placed(self._catalogue.circuit(evolution), wires)
+        return placed(self._circuits.circuit(evolution), wires)
 
     def solution_state(
         self, evolution: Choice = None, wires: Wires = None, *, at: str = "final", device: Any = "plimex.qubit"
@@ -178,9 +178,9 @@ class Plan:
         last. Amplification makes the state certain; a pilot run on the simulator `device` sets its rounds.
         """
         plan = self._for_final if (final := _is_final(at)) else self
-        lift, circuit = plan._lift, plan._catalogue.circuit(evolution)
+        lift, circuit = plan._lift, plan._circuits.circuit(evolution)
         pilot = Job.checked(device, None, None, None, None, self._request.options)
-        pilot.admit(lift, plan._catalogue.design, whole=True)
+        pilot.admit(lift, plan._circuits.design, whole=True)
         probability = state.chance(pilot, *selection.filtered(lift, circuit, final))
         checks.check_unseen(lift, selection.size_of(lift, final, probability))
         self._time_error()
@@ -248,7 +248,7 @@ class Plan:
             plan._lift, quantity, _is_final(at), self.wires[self._lift.qubits - self._lift.sign_qubit :]
         )
         self._time_error()
-        return measure.run(job, plan._lift, job.admit(plan._lift, plan._catalogue.design, whole=True), kind, probes)
+        return measure.run(job, plan._lift, job.admit(plan._lift, plan._circuits.design, whole=True), kind, probes)
 
     def shots_needed(self, error: float) -> int:
         """About the shots for which `run` has the standard error `error`, in the measure of `tol`.
@@ -275,7 +275,7 @@ class Plan:
         if self._outline and choice in ("qsp", "exact"):
             return (self._final_outline if final else self._outline).resources(choice == "exact", error)
         plan = self._for_final if final else self
-        design = plan._catalogue.design("qsp" if choice == "exact" else choice)
+        design = plan._circuits.design("qsp" if choice == "exact" else choice)
         return resources.of_plan(self._request, plan._lift, design, choice == "exact", final, error)
 
     def plot(self, path: FilePath | None = None, *, state: Any = None) -> "Figure":
@@ -303,7 +303,7 @@ class Plan:
         if blocks:
             evolution = Evolution(sampled.SHORT, lift.generator, lift.flow.time)
         else:
-            evolution = job.admit(lift, plan._catalogue.design)
+            evolution = job.admit(lift, plan._circuits.design)
         how = plan._how(str(evolution), job.in_blocks(lift), job.options.amplify)
         how |= {"device": job.backend.name, "seed": job.seed}
         time_error = plan._time_error()  # before anything is paid for
@@ -356,7 +356,7 @@ class Plan:
         request, outlined = self._request, self._outlined
         lift, described = (outlined.lift, outlined.summary()) if outlined else (self._lift, request.described())
         settings = {**described, "tol": request.tol, "precondition": request.precondition}
-        settings |= {"flow": lift.decay.name, "tol includes the steps": request.from_equation}
+        settings |= {"flow": lift.dynamics.name, "tol includes the steps": request.from_equation}
         settings |= {"qubits": (outlined or lift).qubits, "t_evol": lift.flow.time, "p_diamond": lift.flow.p_diamond}
         settings |= {"options": asdict(request.options) | {"counts_file": None}, "plan": self._described()}
         return settings | ({"classical work": lift.classical_work} if lift.classical_work else {})

@@ -12,13 +12,13 @@ import scipy.sparse as sp
 from .. import _checks
 from .._errors import InputError
 from .._flows import spectra
-from .._flows.decay import Decay, log_nilpotent_bound, nilpotent_time
+from .._flows.richardson import Richardson, log_nilpotent_bound, nilpotent_time
 from .._plan import Plan
 from .._precondition.dense import block_diagonal
 from .._problems.base import Data, Problem
 from .._schemes.system import System
 from .._solution import Solution
-from .system import DENSE_ROWS, decay_of, densified
+from .system import DENSE_ROWS, densified, richardson_of
 
 _DEFECTIVE = 1e7  # rounding splits a Jordan block into eigenvectors whose condition number is near 1e8
 
@@ -63,45 +63,49 @@ def evolution_time(system: Plan | Data, delta: float, bound: str = "nilpotent") 
 
 def _envelope(system: Plan | Data, bound: str) -> _Envelope:
     rule = _RULES[_checks.choice("bound", bound, _RULES)]
-    return rule(decay_of(cast(Plan, system)) if isinstance(system, Plan | Problem | Solution) else _one_step(system))
+    return rule(
+        richardson_of(cast(Plan, system)) if isinstance(system, Plan | Problem | Solution) else _one_step(system)
+    )
 
 
-def _one_step(matrix: Data) -> Decay:
+def _one_step(matrix: Data) -> Richardson:
     shape = matrix.shape if sp.issparse(matrix) else _checks.array("system", matrix).shape
     if len(shape) != 2 or not shape[0] == shape[1] > 0:
         raise InputError(f"system has the shape {shape}; pass a plan or a square matrix.")
     H, zeros = sp.csr_array(_checks.square("system", matrix, shape[0])), np.zeros(shape[0])
     identity = sp.eye_array(shape[0], format="csr")
-    return Decay(System(H, zeros, np.zeros(1, int), np.arange(2.0), zeros, identity, identity, identity))
+    return Richardson(System(H, zeros, np.zeros(1, int), np.arange(2.0), zeros, identity, identity, identity))
 
 
-def _nilpotent(decay: Decay) -> _Envelope:
-    if not decay.system.bidiagonal:
+def _nilpotent(dynamics: Richardson) -> _Envelope:
+    if not dynamics.system.bidiagonal:
         raise InputError(
             "The Weyl and nilpotent bounds need steps P y[n+1] = Q y[n] + b, but this scheme has stages; "
             "use bound='lognorm' or 'schur'."
         )
-    return _Envelope(decay.p, float(decay.couplings.max()), decay.system.steps)
+    return _Envelope(dynamics.p, float(dynamics.couplings.max()), dynamics.system.steps)
 
 
-def _weyl(decay: Decay) -> _Envelope:
-    chain = _nilpotent(decay)
+def _weyl(dynamics: Richardson) -> _Envelope:
+    chain = _nilpotent(dynamics)
     return _Envelope(chain.p - chain.q)
 
 
-def _lognorm(decay: Decay) -> _Envelope:
-    H = decay.system.H
-    return _Envelope(decay.gap() if H.shape[0] > DENSE_ROWS else la.eigvalsh(spectra.hermitian(H).toarray())[0].item())
+def _lognorm(dynamics: Richardson) -> _Envelope:
+    H = dynamics.system.H
+    return _Envelope(
+        dynamics.gap() if H.shape[0] > DENSE_ROWS else la.eigvalsh(spectra.hermitian(H).toarray())[0].item()
+    )
 
 
-def _schur(decay: Decay) -> _Envelope:
-    H, forms = _level_forms(decay.system, "schur")
+def _schur(dynamics: Richardson) -> _Envelope:
+    H, forms = _level_forms(dynamics.system, "schur")
     return _Envelope(*_split(H, [unitary for _, unitary in forms]), terms=len(H))
 
 
-def _jordan(decay: Decay) -> _Envelope:
+def _jordan(dynamics: Richardson) -> _Envelope:
     """Each step is diagonalised by itself. Equal steps chain into Jordan blocks, which the sum covers."""
-    H, forms = _level_forms(decay.system, "jordan")
+    H, forms = _level_forms(dynamics.system, "jordan")
     bases = []
     for triangle, unitary in forms:
         # Rounding noise above a repeated eigenvalue would tilt its eigenvectors together.
@@ -113,7 +117,7 @@ def _jordan(decay: Decay) -> _Envelope:
             "bound='jordan' does not apply: a step's matrix is defective or nearly so, and rounding hides its "
             "Jordan form; use bound='schur'."
         )
-    return _Envelope(*_split(H, bases), decay.system.steps, float(singular.max() / singular.min()))
+    return _Envelope(*_split(H, bases), dynamics.system.steps, float(singular.max() / singular.min()))
 
 
 def _level_forms(system: System, bound: str) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
@@ -129,7 +133,7 @@ def _split(H: np.ndarray, bases: list[np.ndarray]) -> tuple[float, float]:
     return float(similar.diagonal().real.min()), float(la.norm(similar - np.diag(similar.diagonal()), 2))
 
 
-_RULES: dict[str, Callable[[Decay], _Envelope]] = {
+_RULES: dict[str, Callable[[Richardson], _Envelope]] = {
     "weyl": _weyl,
     "lognorm": _lognorm,
     "nilpotent": _nilpotent,

@@ -8,7 +8,7 @@ from .. import _checks
 from .._errors import InputError
 from .._flows import spectra
 from .._plan import Plan
-from .system import decay_of, densified, paper_lift
+from .system import densified, paper_lift, richardson_of
 
 _REACH = 60.0  # of the search, in log K, to either side of the plan's own
 
@@ -23,7 +23,7 @@ def paper_K(plan: Plan) -> float:
     >>> round(plimex.analysis.paper_K(plan), 1)
     3.0
     """
-    system = decay_of(plan).system
+    system = richardson_of(plan).system
     values, vectors = la.eigh(densified(spectra.hermitian(system.H), "paper_K", "use least_K"))
     if values[0] <= 0:
         raise InputError(f"paper_K needs (H + H†)/2 > 0, but it has the eigenvalue {values[0]:.3g}; use least_K.")
@@ -43,7 +43,7 @@ def least_K(plan: Plan, p_diamond: float) -> float:
     flow = lift.flow
 
     def threshold(log_K: float) -> float:
-        return lift.decay.embed(flow.start, flow.time, flow.embedding, math.exp(log_K)).p_diamond
+        return lift.dynamics.embed(flow.start, flow.time, flow.embedding, math.exp(log_K)).p_diamond
 
     low, high = math.log(flow.K) - _REACH, math.log(flow.K) + _REACH
     if (least := threshold(high)) > target:

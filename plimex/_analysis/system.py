@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._errors import InputError, PlimexError
-from .._flows.decay import Decay
+from .._flows.richardson import Richardson
 from .._lift.lift import Lift
 from .._plan import Plan
 
@@ -22,7 +22,7 @@ def block_system(plan: Plan) -> tuple[sp.csr_array, np.ndarray]:
     >>> H.toarray().tolist(), F.tolist()
     ([[2.0, 0.0], [-1.0, 2.0]], [3.0, 0.0])
     """
-    system = decay_of(plan).system
+    system = richardson_of(plan).system
     return system.H.copy(), system.F.copy()
 
 
@@ -41,9 +41,9 @@ def paper_lift(plan: Plan) -> Lift:
         return lift
 
 
-def decay_of(plan: Plan) -> Decay:
-    decay = paper_lift(plan).decay
-    return decay if isinstance(decay, Decay) else Decay(decay.system)
+def richardson_of(plan: Plan) -> Richardson:
+    dynamics = paper_lift(plan).dynamics
+    return dynamics if isinstance(dynamics, Richardson) else Richardson(dynamics.system)
 
 
 def densified(H: sp.csr_array, what: str, remedy: str) -> np.ndarray:

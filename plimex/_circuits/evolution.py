@@ -130,9 +130,10 @@ def qsp_errors(lift: Lift) -> tuple[float, float]:
 
 def entry_error(lift: Lift) -> float:
     """The change in H that the answer can bear. Either the spread of the scales or the size of F bounds its gain."""
-    memory = lift.decay.memory(lift.flow.time)
+    memory = lift.dynamics.memory(lift.flow.time)
     gain = min(
-        lift.decay.spread, lift.decay.outward.max() * spectra.norm(lift.system.F) * memory / lift.floor or math.inf
+        lift.dynamics.scaling_condition,
+        lift.dynamics.readout_gain.max() * spectra.norm(lift.system.F) * memory / lift.norm_lower_bound or math.inf,
     )
     return _ENTRY_SHARE * lift.tol / memory / max(1.0, gain / 10)
 

@@ -17,7 +17,7 @@ from scipy.ndimage import uniform_filter1d
 
 from .. import _checks
 from .._flows import spectra
-from .._flows.decay import Decay
+from .._flows.richardson import Richardson
 from .._lift.lift import Lift
 from .._schemes.system import largest
 from .pieces import Piece
@@ -58,7 +58,7 @@ class StepRule(ABC):
 
     def __init__(self, lift: Lift, pieces: Sequence[Piece]) -> None:
         self.lift, self.pieces = lift, pieces
-        self.rate, self.large = lift.flow.high + lift.flow.spin, len(lift.index) > _LARGE
+        self.rate, self.large = lift.flow.high + lift.flow.skew_norm, len(lift.index) > _LARGE
 
     def schedule(self, order: int) -> Schedule:
         flow, cutoff = self.lift.flow, self.lift.grid.profile.cutoff
@@ -125,7 +125,7 @@ class _Oscillating(StepRule):
 
     def _response(self, H: sp.sparray, defect: np.ndarray) -> np.ndarray:
         """About H⁻¹ times a probe's defect."""
-        rounds = math.ceil(_ROUNDS_PER_CONDITION * self.lift.flow.spin / self.lift.flow.damping) + 1
+        rounds = math.ceil(_ROUNDS_PER_CONDITION * self.lift.flow.skew_norm / self.lift.flow.damping) + 1
         return sp.linalg.lsqr(H, defect, atol=0, btol=1e-3, conlim=0, iter_lim=rounds)[0]
 
 
@@ -135,12 +135,12 @@ class _Decaying(StepRule):
     def __init__(self, lift: Lift, pieces: Sequence[Piece]) -> None:
         super().__init__(lift, pieces)
         flow, rng = lift.flow, np.random.default_rng(0)
-        assert isinstance(lift.decay, Decay)
+        assert isinstance(lift.dynamics, Richardson)
         slow, rough = _slowest(lift, rng), rng.standard_normal(len(lift.index))
         # How long the flow remembers a smooth defect, and any other.
         self.memory = 1 / max(spectra.norm(flow.H @ slow), 1 / flow.time)
-        self.reach = 1 / max(lift.decay.p, 1 / flow.time)
-        if not lift.decay.steady:  # an oscillation averages out the defects that do not commute with it
+        self.reach = 1 / max(lift.dynamics.p, 1 / flow.time)
+        if not lift.dynamics.steady:  # an oscillation averages out the defects that do not commute with it
             self.memory = self.reach
         source, zero = spectra.norm(flow.coupling * flow.anchor), np.zeros_like(rough)
         anchor = flow.anchor / (source * self.reach) if source else zero
@@ -153,7 +153,7 @@ class _Decaying(StepRule):
         diagonal = np.abs(H.diagonal())
         beside = spectra.norm_bound(H - sp.diags_array(H.diagonal(), format="csr"))
         limit = fine * self.rate / max(2 * diagonal.min() + beside, self.rate / _MAX_GRADING)
-        if not lift.decay.steady or order != 2 or limit < 2 * fine or np.iscomplexobj(H.data):
+        if not lift.dynamics.steady or order != 2 or limit < 2 * fine or np.iscomplexobj(H.data):
             return _equal(lift.flow.time, fine)
         coarse, count = (
             self._step(order, limit, partial(self._error, slow_only=True)),

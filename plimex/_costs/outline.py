@@ -121,7 +121,10 @@ class Outline:
         if not all(one.sigma for one in dynamics):
             raise PlimexError("The block system is singular, or too ill-conditioned to plan; change the steps.")
         gains = [
-            float(one.outward.max()) * spectra.norm(one.system.F) / one.floor if one.floor else 1 for one in dynamics
+            float(one.readout_gain.max()) * spectra.norm(one.system.F) / one.norm_lower_bound
+            if one.norm_lower_bound
+            else 1
+            for one in dynamics
         ]
         tighter = replace(self._finest, tol=self._finest.tol / max(1.0, self._limit(gains) / gains[-1]))
         vars(tighter)["stepping"] = self.stepping
@@ -232,7 +235,9 @@ class Outline:
         stepping, system = grid.stepping, dynamics.system
         u, y = system.unknowns(stepping.written, stepping.marched[0]), stepping.reference.y
         scaled = (
-            spectra.norm(y[-1]) / dynamics.outward[-1] if self.final else spectra.norm(y[1:]) / dynamics.outward.max()
+            spectra.norm(y[-1]) / dynamics.readout_gain[-1]
+            if self.final
+            else spectra.norm(y[1:]) / dynamics.readout_gain.max()
         )
         return spectra.norm(u) / (spectra.norm(system.F) or 1.0), scaled / (spectra.norm(system.F) or 1.0)
 

@@ -133,18 +133,18 @@ def by_stage(wave: Part, data: Tally, evolution: Part, readout: Part) -> dict[st
 
 def chances_of(request: Request, lift: Lift, final: bool) -> Chances:
     """From the norm of a classical solution or, with the checks off, from a lower bound on it."""
-    system, stepping, outward = lift.system, request.stepping, lift.decay.outward
+    system, stepping, gains = lift.system, request.stepping, lift.dynamics.readout_gain
     if request.options.check and not lift.empty:
         with suppress(InputError):  # the matrix exponential of a huge, stiff system is out of reach
             u = system.unknowns(stepping.written, stepping.marched[0])
             size = spectra.norm(stepping.reference.y[-1] if final else stepping.reference.y[1:])
-            of_y = lift.slice_probability(size / (outward[-1] if final else outward.max()))
+            of_y = lift.slice_probability(size / (gains[-1] if final else gains.max()))
             of_slice = of_y if final else lift.slice_probability(spectra.norm(u))
             return Chances(of_slice, of_y, "the repetitions use the norm of a classical solution")
     if final:
         raise InputError("No bound gives the size of the final state; use at='history', or leave Options(check=) on.")
     least = lift.slice_probability(lift.least_size)
-    return Chances(least, least / lift.decay.spread**2, "")
+    return Chances(least, least / lift.dynamics.scaling_condition**2, "")
 
 
 def summary(counted: Counted, chances: Chances, error: float) -> Resources:

@@ -35,7 +35,7 @@ class Run(NamedTuple):
 
 def propagate(generator: Generator, time: float, state: np.ndarray, accuracy: float = ACCURACY) -> np.ndarray:
     """Row k is exp(−i(μ_k H1 + H2) time) state[k], within `accuracy` of the row's norm, and rounding."""
-    if (source := generator.damped) and abs(time) * generator.spin <= _MAX_ANGLE and np.isfinite(state).all():
+    if (source := generator.damped) and abs(time) * generator.skew_norm <= _MAX_ANGLE and np.isfinite(state).all():
         with suppress(Diverged):
             if (evolved := oscillators.propagate(source, generator.mu, time, state, accuracy)) is not None:
                 return evolved
@@ -61,7 +61,7 @@ def run(
         return _run(generator, mu, time, state, accuracy, threads)
     except Diverged:
         low, high = discs(generator.H1)
-        proven = replace(generator, low=low, high=high, spin=max(map(abs, discs(generator.H2))))
+        proven = replace(generator, low=low, high=high, skew_norm=max(map(abs, discs(generator.H2))))
     try:
         return _run(proven, mu, time, state, accuracy, threads)
     except Diverged:

@@ -57,7 +57,7 @@ def propagate(source: Padded, mu: np.ndarray, time: float, state: np.ndarray, ac
         back = adjoint(flow.H)
         u, anchor = 1j * np.array([back @ row for row in r]), anchor + b.conj() * r
     after = sum(np.linalg.norm(part, axis=1) ** 2 for part in (u, anchor, v))
-    if not np.allclose(after, before, rtol=1e-9 + 1e-13 * flow.spin * abs(time), atol=0):
+    if not np.allclose(after, before, rtol=1e-9 + 1e-13 * flow.skew_norm * abs(time), atol=0):
         raise Diverged
     result = np.zeros(blocks.shape, complex)
     for k, part in enumerate((u, anchor, v)):
@@ -68,7 +68,7 @@ def propagate(source: Padded, mu: np.ndarray, time: float, state: np.ndarray, ac
 def _costs(source: Padded, time: float, modes: float) -> tuple[float, float]:
     """Those of the decomposition and of the series."""
     H = source.flow.H
-    rows, terms = H.shape[0], float(degree(np.array([source.flow.spin * abs(time) + 1]), 1e-14)[0])
+    rows, terms = H.shape[0], float(degree(np.array([source.flow.skew_norm * abs(time) + 1]), 1e-14)[0])
     dense = _PER_ROW_CUBED * rows**3 * (3 if H.dtype.kind == "c" else 1) if rows <= _MOST_DENSE_ROWS else math.inf
     return dense, terms * (_PER_ENTRY * H.nnz + _PER_CALL + 2 * modes * rows)
 
@@ -103,7 +103,7 @@ def _response(source: Padded, s: np.ndarray, mu: np.ndarray, time: float) -> tup
 
 def _series(source: Padded, mu: np.ndarray, time: float, vector: np.ndarray, accuracy: float) -> list[np.ndarray]:
     """h and g of HH† on `vector`, for each mode. The recurrence alternates H† and H, which keeps small s accurate."""
-    H, back, scale = source.flow.H, adjoint(source.flow.H), _MARGIN * source.flow.spin
+    H, back, scale = source.flow.H, adjoint(source.flow.H), _MARGIN * source.flow.skew_norm
     terms = scipy.fft.next_fast_len(int(degree(np.array([scale * abs(time)]), accuracy / 10)[0]) // 2 + 2, real=True)
     sizes, place = np.unique(np.abs(mu), return_inverse=True)  # at −μ, h is the conjugate and g minus it
     require(32 * len(sizes) * (terms + 4 * len(vector)), "The exact evolution", "use precondition='auto'")

@@ -29,7 +29,7 @@ class Diverged(ArithmeticError):
 
 def angle(generator: Generator, mu: np.ndarray, time: float) -> np.ndarray:
     """|time| times half the width of each mode's spectrum."""
-    radius = np.abs(mu) * (generator.high - generator.low) / 2 + generator.spin
+    radius = np.abs(mu) * (generator.high - generator.low) / 2 + generator.skew_norm
     return np.maximum(_MARGIN * abs(time) * radius, _LEAST_ANGLE)
 
 

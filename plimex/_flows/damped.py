@@ -41,10 +41,10 @@ class Damped(Dynamics):
         return self.norm / self.sigma if self.sigma else math.inf
 
     @cached_property
-    def floor(self) -> float:
+    def norm_lower_bound(self) -> float:
         """The proven bound is far too low if y0 is zero and some unknowns are scaled by ε, so F is a guide too."""
         driven = (self.system.to_physical @ self.system.F).reshape(len(self.system.level), -1)
-        return max(self.proven_floor, _LEAST_RESPONSE * largest(driven) / self.norm)
+        return max(self.proven_norm_bound, _LEAST_RESPONSE * largest(driven) / self.norm)
 
     def refine(self) -> None:
         if self._search is not None:
@@ -57,9 +57,9 @@ class Damped(Dynamics):
         if not self.sigma:
             raise PlimexError("The block system is singular, or too ill-conditioned to find its least singular value")
         # The flow starts ‖u‖ from its limit. Either the size of y or that of F bounds ‖u‖.
-        F, gain = self.system.F, self.spread * math.sqrt(len(self.system.level))
+        F, gain = self.system.F, self.scaling_condition * math.sqrt(len(self.system.level))
         if F.any():
-            gain = min(gain, float(self.outward.max()) * (spectra.norm(F) / self.floor) / self.sigma)
+            gain = min(gain, float(self.readout_gain.max()) * (spectra.norm(F) / self.norm_lower_bound) / self.sigma)
         needed = math.log(_OVERSHOOT * max(gain, 1.0) / (FLOW_SHARE * tol)) / (_DAMPING_RATIO * self.sigma)
         flow = self.embed(np.zeros(len(F)), options.t_evol or needed, options.embedding or "state", options.K)
         bound = flow.bound if options.t_evol else f"from σ_min = {self.sigma:.3g}, with κ = {self.condition:.3g}"
@@ -72,8 +72,8 @@ class Damped(Dynamics):
         K = K or peak * math.sqrt(time / 2) / math.sqrt(damping) or 1.0
         strength = peak / K
         low, high = small_root(damping, strength), (damping + math.hypot(damping, strength)) / 2
-        spin = math.hypot(self.norm, strength / 2)
-        return Flow(self.system.H, data / K, start, K * pattern, time, embedding, K, low, high, spin, damping)
+        skew_norm = math.hypot(self.norm, strength / 2)
+        return Flow(self.system.H, data / K, start, K * pattern, time, embedding, K, low, high, skew_norm, damping)
 
     def memory(self, time: float) -> float:
         return 1 / self.sigma
@@ -82,10 +82,10 @@ class Damped(Dynamics):
         return min(super().wave_gain(flow, sensitivity), sensitivity)
 
     def rounded_terms(self, flow: Flow) -> float:
-        return flow.spin * flow.time
+        return flow.skew_norm * flow.time
 
     def greatest_error(self, residual: np.ndarray) -> float:
-        return float(self.outward.max()) * spectra.norm(residual) / self.sigma
+        return float(self.readout_gain.max()) * spectra.norm(residual) / self.sigma
 
 
 def homogeneous(H: sp.csr_array, coupling: np.ndarray, damping: float) -> sp.csr_array:

@@ -8,14 +8,14 @@ import numpy as np
 
 from .._options import Options
 from . import spectra
-from .decay import Decay
 from .flow import AVERAGING, ROUNDING, Flow
+from .richardson import Richardson
 
 _EARLY_SHARE = 1 / 8  # of ‖F‖·t, which y keeps for as long as ‖H‖·t < 1
 _GUESSED_SHARE = 0.01  # of the steady state's least size, taken for ‖y‖ where oscillation may cancel more
 
 
-class Direct(Decay):
+class Direct(Richardson):
     name = "direct"
     steady = False
     most_p_qubits = 60  # it is costed even where it could never run
@@ -24,17 +24,17 @@ class Direct(Decay):
         system = self.system
         start = system.from_physical @ (system.y0 if system.basis is None else system.basis.forward(system.y0))
         flow = self.cheapest_embedding(start, system.span, options, for_shots)
-        phases_kept = ROUNDING * flow.spin * flow.time <= tol  # no damping hides a rounded phase
-        return replace(flow, bound="which is the span of time", certified=self._floor[1] and phases_kept)
+        phases_kept = ROUNDING * flow.skew_norm * flow.time <= tol  # no damping hides a rounded phase
+        return replace(flow, bound="which is the span of time", certified=self._size_reached[1] and phases_kept)
 
     @cached_property
-    def floor(self) -> float:
-        return self._floor[0]
+    def norm_lower_bound(self) -> float:
+        return self._size_reached[0]
 
     @property
     def least_size(self) -> float:
         """The size of the data, as nothing bounds ‖y(t_end)‖ from below."""
-        return self.floor / float(self.outward.max())
+        return self.norm_lower_bound / float(self.readout_gain.max())
 
     def wave_gain(self, flow: Flow, sensitivity: float) -> float:
         """With no residual, an unchecked error bound rests on the grid alone, undamped."""
@@ -44,16 +44,19 @@ class Direct(Decay):
         return 0.0
 
     @cached_property
-    def _floor(self) -> tuple[float, bool]:
+    def _size_reached(self) -> tuple[float, bool]:
         """A size that max(‖y(0)‖, ‖y(T)‖) reaches, and whether that is proven."""
         system, time = self.system, self.system.span
-        size, rate = spectra.norm(system.y0), self.top + self.spin
+        size, rate = spectra.norm(system.y0), self.lambda_max + self.skew_norm
         driven = spectra.norm(system.F) / spectra.norm_bound(system.from_physical)
         if rate * time < 1:
             return max(size, _EARLY_SHARE * driven * time), True
         # H y(T) = e^(−HT) H y(0) + (1 − e^(−HT)) F, and an undamped oscillation can cancel the last term.
         damping = -math.expm1(-max(self.gap(), 0.0) * time)
-        proven, guess = max(size, damping * driven / rate / (1 + self.spread)), _GUESSED_SHARE * driven / rate
+        proven, guess = (
+            max(size, damping * driven / rate / (1 + self.scaling_condition)),
+            _GUESSED_SHARE * driven / rate,
+        )
         return (proven, True) if proven > guess or not driven else (guess, False)
 
     def greatest_error(self, residual: np.ndarray) -> float:

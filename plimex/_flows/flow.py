@@ -28,7 +28,7 @@ _FELT_CONDITION = 0.1
 class Flow:
     """z' = −A z for the time `time`, from u = `start`. The constant block `anchor` drives it through `coupling`.
 
-    The eigenvalues of A's Hermitian part lie in [`low`, `high`], and `spin` bounds its other part. `bound` says
+    The eigenvalues of A's Hermitian part lie in [`low`, `high`], and `skew_norm` bounds its other part. `bound` says
     where `time` comes from, and `certified` is False if the accuracy is left open. A `damping` adds the block v.
     """
 
@@ -41,7 +41,7 @@ class Flow:
     K: float
     low: float
     high: float
-    spin: float
+    skew_norm: float
     damping: float = 0.0
     bound: str = "as given"
     certified: bool = True
@@ -99,7 +99,7 @@ class Dynamics(ABC):
         """An upper bound on max_n ‖y_n − ref_n‖, from the residual F − H u."""
 
     @cached_property
-    def outward(self) -> np.ndarray:
+    def readout_gain(self) -> np.ndarray:
         """For each level, how much an error in the unknowns can grow on the way to physical units."""
         system = self.system
         rows, columns = spectra.line_sums(system.readout)
@@ -107,9 +107,9 @@ class Dynamics(ABC):
         return np.sqrt(peaks[0]) * np.sqrt(peaks[1])
 
     @cached_property
-    def spread(self) -> float:
+    def scaling_condition(self) -> float:
         """The condition number of the change of unknowns."""
-        return float(self.outward.max() * spectra.norm_bound(self.system.from_physical))
+        return float(self.readout_gain.max() * spectra.norm_bound(self.system.from_physical))
 
     @cached_property
     def norm(self) -> float:
@@ -117,12 +117,12 @@ class Dynamics(ABC):
         return spectra.norm_bound(self.system.H)
 
     @cached_property
-    def floor(self) -> float:
+    def norm_lower_bound(self) -> float:
         """The size of y that the plan is made for."""
-        return self.proven_floor
+        return self.proven_norm_bound
 
     @cached_property
-    def proven_floor(self) -> float:
+    def proven_norm_bound(self) -> float:
         """A lower bound on max_n ‖y_n‖, in which a scheme's stages count too."""
         return max(spectra.norm(self.system.y0), self.least_error(self.system.F))
 
@@ -137,7 +137,7 @@ class Dynamics(ABC):
         `sensitivity` has all of z(0) reach the unknowns in the cut modes. Its geometric mean with what is
         sure to reach them keeps a wide margin.
         """
-        return math.sqrt(sensitivity * math.exp(flow.p_diamond) * max(1.0, _FELT_CONDITION * self.spread))
+        return math.sqrt(sensitivity * math.exp(flow.p_diamond) * max(1.0, _FELT_CONDITION * self.scaling_condition))
 
     def rounded_terms(self, flow: Flow) -> float:
         """The terms of the evolution whose rounding errors add up, as a random walk."""

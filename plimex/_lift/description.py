@@ -15,7 +15,7 @@ def describe(request: Request, lift: Lift) -> dict[str, str]:
         "scheme": described["scheme"],
         "tol": f"{request.tol:g} from {measure}" + ("" if lift.certified else ", which these choices do not ensure"),
         "qubits": f"{lift.qubits} ({registers})",
-        "flow": lift.decay.name + (f", γ = {flow.damping:.3g}" if flow.damping else ""),
+        "flow": lift.dynamics.name + (f", γ = {flow.damping:.3g}" if flow.damping else ""),
         "scaling": str(lift.preconditioner),
         "classical work": lift.classical_work,
         "T_evol": f"{flow.time:.4g}, {flow.bound}",

@@ -38,7 +38,7 @@ def for_last_level(request: Request, lift: Lift, for_shots: bool) -> Lift:
     if not lift.flow.damping or lift.empty or lift.system.steps == 1 or options.t_evol or options.K:
         return lift
     trial = Trial(lift.preconditioner)
-    vars(trial)["damped"] = lift.decay
+    vars(trial)["damped"] = lift.dynamics
     if (idle := idling(trial)) is trial:
         return lift
     try:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._flows import damped, decay, spectra
+from .._flows import damped, richardson, spectra
 from .._flows.flow import Flow
 from .._schemes.system import rows_of
 
@@ -47,7 +47,7 @@ class Padded:
         H = sp.csr_array((H.data, (index[rows_of(H)], index[H.indices])), shape=(self.block,) * 2)
         H = H + sp.diags_array(padding, format="csr")
         coupling = np.full(self.block, 1 / flow.K) if flow.embedding == "state" else self.pad(flow.coupling)
-        return damped.homogeneous(H, coupling, flow.damping) if flow.damping else decay.homogeneous(H, coupling)
+        return damped.homogeneous(H, coupling, flow.damping) if flow.damping else richardson.homogeneous(H, coupling)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +55,13 @@ class Generator:
     """A = H1 + iH2 on the padded system register, and the modes μ that multiply H1.
 
     μ = `offset` + the sum of `weights` over the mode qubits that are 1. The spectrum of H1 lies in
-    [`low`, `high`], and ‖H2‖ ≤ `spin`. Qubits are numbered from 0: the mode qubits come first.
+    [`low`, `high`], and ‖H2‖ ≤ `skew_norm`. Qubits are numbered from 0: the mode qubits come first.
     """
 
     source: sp.csr_array | Padded
     low: float
     high: float
-    spin: float
+    skew_norm: float
     weights: tuple[float, ...]
     offset: float = 0.0
 

@@ -52,4 +52,4 @@ def with_first_slot(request: Request, lift: Lift, stepping: Stepping, for_shots:
     )
     in_state = replace(request, options=replace(request.options, embedding="state"))
     vars(in_state)["stepping"] = stepping
-    return lift_system(in_state, lift.preconditioner._replace(system=system), type(lift.decay)(system), for_shots)
+    return lift_system(in_state, lift.preconditioner._replace(system=system), type(lift.dynamics)(system), for_shots)

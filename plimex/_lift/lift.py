@@ -20,17 +20,17 @@ from .grid import Grid
 class Lift:
     """The qubits are, in order: p, flag, time, and the problem's own registers.
 
-    `floor` is a lower bound on max_n ‖y_n‖, in which a scheme's stages count too. `certified` is False
+    `norm_lower_bound` is a lower bound on max_n ‖y_n‖, in which a scheme's stages count too. `certified` is False
     where the user's options, or a missing bound, leave the accuracy open. `work` lists the classical work
     that went into the plan. With a `start`, one slot of z(0) is a multiple of y0, which that operation makes.
     """
 
-    decay: Dynamics
+    dynamics: Dynamics
     flow: Flow
     grid: Grid
     layout: Layout
     tol: float
-    floor: float
+    norm_lower_bound: float
     preconditioner: Candidate
     certified: bool
     work: tuple[str, ...] = ()
@@ -42,11 +42,11 @@ class Lift:
 
     @property
     def direct(self) -> bool:
-        return self.decay.name == "direct"
+        return self.dynamics.name == "direct"
 
     @property
     def system(self) -> System:
-        return self.decay.system
+        return self.dynamics.system
 
     @property
     def empty(self) -> bool:
@@ -96,25 +96,27 @@ class Lift:
     @property
     def sensitivity(self) -> float:
         """How much an error in the unit state vector can grow, in the measure of `tol`."""
-        return sensitivity(self.decay, self.flow, self.floor, self.grid.start) * self.grid.profile.norm()
+        return sensitivity(self.dynamics, self.flow, self.norm_lower_bound, self.grid.start) * self.grid.profile.norm()
 
     @property
     def grid_error(self) -> float:
         """An upper bound on what the profile's defect and rounding add, in the measure of `tol`."""
         flow, profile = self.flow, self.grid.profile
-        rounding = ROUNDING * (10 + (flow.high + flow.spin) * flow.time)
+        rounding = ROUNDING * (10 + (flow.high + flow.skew_norm) * flow.time)
         return 2 * self.sensitivity * (profile.defect / profile.norm() + rounding)
 
     @property
     def least_size(self) -> float:
         """The norm of u that read-out must resolve."""
-        return self.floor / float(self.decay.outward.max()) if self.empty else self.decay.least_size
+        return (
+            self.norm_lower_bound / float(self.dynamics.readout_gain.max()) if self.empty else self.dynamics.least_size
+        )
 
     @property
     def signature(self) -> list[float]:
         """Numbers that tell this lift from any other, and that differ only by rounding between machines."""
         flow, probe = self.flow, np.cos(np.arange(len(self.index)))
-        vectors = (flow.H @ probe, self.system.F, flow.start, flow.anchor, self.decay.outward)
+        vectors = (flow.H @ probe, self.system.F, flow.start, flow.anchor, self.dynamics.readout_gain)
         marks = [probe[: len(v)] @ (v.real + 2 * v.imag) / (spectra.norm(v) or 1.0) for v in vectors]
         sizes = [self.qubits, flow.time, math.log(flow.norm), math.log(flow.K), self.grid.start, self.grid.spacing]
         return [float(number) for number in [*sizes, self.grid.slice_qubits, self.grid.wave_norm, *marks]]
@@ -131,7 +133,7 @@ class Lift:
 
     @cached_property
     def generator(self) -> Generator:
-        return Generator(self._padded, self.flow.low, self.flow.high, self.flow.spin, self.grid.mode_weights)
+        return Generator(self._padded, self.flow.low, self.flow.high, self.flow.skew_norm, self.grid.mode_weights)
 
     def pad(self, vector: np.ndarray) -> np.ndarray:
         return self._padded.pad(vector)
@@ -146,6 +148,6 @@ class Lift:
         return float((share * size / self.flow.norm) ** 2)
 
 
-def sensitivity(decay: Dynamics, flow: Flow, floor: float, start: float) -> float:
+def sensitivity(dynamics: Dynamics, flow: Flow, norm_lower_bound: float, start: float) -> float:
     """How much an L² error in the wave can grow, in the measure of `tol`, on a slice from `start`."""
-    return math.sqrt(2) * math.exp(start) * float(decay.outward.max()) * (flow.norm / floor)
+    return math.sqrt(2) * math.exp(start) * float(dynamics.readout_gain.max()) * (flow.norm / norm_lower_bound)

@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from .._errors import InputError, PlimexError
 from .._flows import spectra
 from .._flows.damped import Damped
-from .._flows.decay import Decay
 from .._flows.direct import Direct
 from .._flows.flow import FLOW_SHARE, Dynamics
+from .._flows.richardson import Richardson
 from .._precondition import choice, dense, diagonal, similarity
 from .._precondition.candidate import Candidate
 from .._schemes.factored import Factored
@@ -59,7 +59,7 @@ def _chosen(request: Request, for_shots: bool) -> Lift:
     # All-zero data give zeros whatever the matrix, so any flow that converges will do.
     identity = sp.eye_array(len(system.F), format="csr")
     blank = Direct(replace(system, H=identity / system.span)) if isinstance(stepping, Unstepped) else None
-    dynamics = blank or (Damped if request.options.flow == "damped" else Decay)(replace(system, H=identity))
+    dynamics = blank or (Damped if request.options.flow == "damped" else Richardson)(replace(system, H=identity))
     return lift_system(request, Candidate("none", dynamics.system), dynamics, for_shots)
 
 
@@ -85,7 +85,7 @@ def _cheapest(request: Request, stepping: Stepping, for_shots: bool) -> Lift:
     if (plain.kind in ("block", "spectral") or stepping.adaptive) and not isinstance(plain.system.H, Factored):
         with suppress(PlimexError):
             if best.damped.condition < _NEAR_IDENTITY or (lifts and lifts[-1].qubits > qubits):
-                lifts.append(lift_system(request, plain, Decay(plain.system), for_shots))
+                lifts.append(lift_system(request, plain, Richardson(plain.system), for_shots))
     if not lifts:
         raise refusal or _inapplicable(request)
     narrow = lifts[0].system_qubits if request.options.by_mode and qubits < math.inf else math.inf
@@ -102,7 +102,7 @@ def _in_physical_units(trial: choice.Trial) -> choice.Trial:
     def effort(one: choice.Trial) -> float:
         """Depth × shots, up to a factor that both share. It can only rise as σ_min is refined."""
         damped = one.damped
-        return damped.condition * (float(damped.outward.max()) / damped.sigma) ** 2 if damped.sigma else math.inf
+        return damped.condition * (float(damped.readout_gain.max()) / damped.sigma) ** 2 if damped.sigma else math.inf
 
     even = replace(trial, candidate=trial.candidate.scaled("equal units", np.ones(len(units)), 1 / units))
     while not even.damped.settled and effort(even) < effort(trial):
@@ -135,9 +135,9 @@ def _for_richardson(request: Request, stepping: Stepping, kind: str) -> tuple[Ca
     accuracy, written = FLOW_SHARE * request.solve_tol, stepping.written
     if kind == "diagonal":
         system, own = dissipative_form(written, stepping.scheme), diagonal.own_scaling(stepping.problem, written)
-        scaling, decay = diagonal.best_scaling(written, system, own, accuracy)
-        return Candidate(kind, decay.system, scaling.name), decay
-    offered = [(candidate, Decay(candidate.system)) for candidate in choice.candidates(stepping, kind)]
+        scaling, dynamics = diagonal.best_scaling(written, system, own, accuracy)
+        return Candidate(kind, dynamics.system, scaling.name), dynamics
+    offered = [(candidate, Richardson(candidate.system)) for candidate in choice.candidates(stepping, kind)]
     if not offered:
         raise _inapplicable(request)
     return min(offered, key=lambda pair: diagonal.richardson_cost(pair[1], accuracy)[0] if offered[1:] else 0.0)

@@ -3,8 +3,8 @@
 import math
 
 from .._errors import InputError, PlimexError
-from .._flows.decay import Decay
 from .._flows.flow import AVERAGING, ROUNDING, Dynamics, Flow
+from .._flows.richardson import Richardson
 from .._precondition import dense
 from .._precondition.candidate import Candidate
 from .grid import Grid, lay_out
@@ -42,14 +42,24 @@ def lift_flow(
     for_shots: bool,
     most_qubits: float = math.inf,
 ) -> Lift:
-    options, tol, floor = request.options, request.solve_tol, dynamics.floor
+    options, tol, norm_lower_bound = request.options, request.solve_tol, dynamics.norm_lower_bound
     if not (dynamics.system.F.any() or flow.start.any()):
-        floor = flow.norm * float(dynamics.outward.max())
+        norm_lower_bound = flow.norm * float(dynamics.readout_gain.max())
     _refuse_growth(request, flow, dynamics)
-    gain = sensitivity(dynamics, flow, floor, flow.p_diamond)
+    gain = sensitivity(dynamics, flow, norm_lower_bound, flow.p_diamond)
     work = ("chose the steps by solving the equation",) * request.stepping.solved + (candidate.work,)
     lifts = [
-        Lift(dynamics, flow, grid, request.problem._layout, tol, floor, candidate, flow.certified and resolved, work)
+        Lift(
+            dynamics,
+            flow,
+            grid,
+            request.problem._layout,
+            tol,
+            norm_lower_bound,
+            candidate,
+            flow.certified and resolved,
+            work,
+        )
         for grid, resolved in _grids(request, dynamics, flow, gain, for_shots)
     ]
     if flow.damping:  # the width barely changes its depth, so a qubit more can pay
@@ -76,8 +86,8 @@ def lift_flow(
 def cost(lift: Lift, for_shots: bool) -> float:
     """Depth times the repetitions that amplification needs, or times the shots."""
     flow = lift.flow
-    depth = flow.time * (lift.grid.profile.cutoff * flow.high + flow.spin)
-    return depth * (lift.sensitivity * lift.floor) ** (2 if for_shots else 1)
+    depth = flow.time * (lift.grid.profile.cutoff * flow.high + flow.skew_norm)
+    return depth * (lift.sensitivity * lift.norm_lower_bound) ** (2 if for_shots else 1)
 
 
 def remedy(request: Request) -> str:
@@ -114,7 +124,7 @@ def _grids(request: Request, dynamics: Dynamics, flow: Flow, gain: float, for_sh
 def _refuse_growth(request: Request, flow: Flow, dynamics: Dynamics) -> None:
     if flow.p_diamond <= _MAX_P_DIAMOND:
         return
-    gap = dynamics.gap() if isinstance(dynamics, Decay) else 0.0
+    gap = dynamics.gap() if isinstance(dynamics, Richardson) else 0.0
     if request.options.K is not None and -gap * flow.time < _MAX_P_DIAMOND / 2:
         cause, advice = f"K={flow.K:g} couples the source too strongly", "raise K or leave it out"
     else:

@@ -67,8 +67,8 @@ def _evolve_whole(H: sp.csr_array, time: float, state: np.ndarray) -> np.ndarray
 
 def _evolve_rows(H1: sp.csr_array, H2: sp.csr_array, mu: np.ndarray, time: float, rows: np.ndarray) -> np.ndarray:
     low, high = _bounds(H1, abs(time) * np.abs(mu).sum())
-    spin = max(map(abs, _bounds(H2, abs(time) * len(mu))))
-    return run(Generator(sp.csr_array(H1 + 1j * H2), low, high, spin, ()), time, rows, mu=mu).state
+    skew_norm = max(map(abs, _bounds(H2, abs(time) * len(mu))))
+    return run(Generator(sp.csr_array(H1 + 1j * H2), low, high, skew_norm, ()), time, rows, mu=mu).state
 
 
 def _bounds(H: sp.csr_array, weight: float) -> tuple[float, float]:

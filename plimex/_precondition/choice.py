@@ -35,7 +35,7 @@ class Trial:
 
     def cost(self) -> float:
         """About the depth, with a toll on the change of unknowns. It can only rise as σ_min is refined."""
-        toll = self.damped.spread**block.SPREAD_POWER * math.exp(_GROWTH_TOLL * self.growth)
+        toll = self.damped.scaling_condition**block.SPREAD_POWER * math.exp(_GROWTH_TOLL * self.growth)
         return HANDICAP.get(self.candidate.kind, 1.0) * self.damped.condition * toll
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._flows.decay import Decay
+from .._flows.richardson import Richardson
 from .._problems.base import Problem
 from .._schemes.system import System, rescale, rows_of, step_lengths
 
@@ -45,18 +45,23 @@ def scalings(written: System, own: Scaling) -> Iterator[Scaling]:
             yield scaling
 
 
-def best_scaling(written: System, system: System, own: Scaling, accuracy: float) -> tuple[Scaling, Decay]:
+def best_scaling(written: System, system: System, own: Scaling, accuracy: float) -> tuple[Scaling, Richardson]:
     """For the Richardson flow, the cheapest scaling of `system`, whose equations as first written are `written`."""
-    tried: list[tuple[float, Scaling, Decay]] = []
+    tried: list[tuple[float, Scaling, Richardson]] = []
     for scaling in _candidates(written, own):
         if any(_alike(scaling, other) for _, other, _ in tried):
             continue
         tried.append(_weighted(scaling, system, accuracy))
-        _, _, decay = tried[-1]
-        if len(tried) == 1 and tried[0][1] is scaling and 0 < decay.top < 4 * decay.p and decay.gap() >= 0:
+        _, _, dynamics = tried[-1]
+        if (
+            len(tried) == 1
+            and tried[0][1] is scaling
+            and 0 < dynamics.lambda_max < 4 * dynamics.p
+            and dynamics.gap() >= 0
+        ):
             break  # dissipative and well conditioned: nothing is left to gain
-    _, scaling, decay = min(tried, key=lambda entry: entry[0])
-    return scaling, decay
+    _, scaling, dynamics = min(tried, key=lambda entry: entry[0])
+    return scaling, dynamics
 
 
 def balancings(matrix: sp.csr_array, size: int) -> Iterator[np.ndarray]:
@@ -104,32 +109,34 @@ def _alike(first: Scaling, second: Scaling) -> bool:
     return all(np.abs(ratio / ratio[0] - 1).max() < 0.2 for ratio in ratios) and ratios[0][0].real > 0
 
 
-def _weighted(scaling: Scaling, system: System, accuracy: float) -> tuple[float, Scaling, Decay]:
+def _weighted(scaling: Scaling, system: System, accuracy: float) -> tuple[float, Scaling, Richardson]:
     """The cost of a scaling, after weighting the time levels if that is cheaper than the growth it removes."""
-    decay = Decay(scaling.apply(system))
-    cost, growth = richardson_cost(decay, accuracy)
+    dynamics = Richardson(scaling.apply(system))
+    cost, growth = richardson_cost(dynamics, accuracy)
     if not HARMLESS_GROWTH < growth < math.inf or system.steps == 1:
-        return cost, scaling, decay
+        return cost, scaling, dynamics
     low, high = 0.0, 1.0  # bisect on the logarithm of the total weight
-    while decay.gap(math.exp(-high / system.steps)) < 0:
+    while dynamics.gap(math.exp(-high / system.steps)) < 0:
         low, high = high, 2.5 * high
         if high > _MAX_LOG_WEIGHT:
-            return cost, scaling, decay
+            return cost, scaling, dynamics
     while high - low > 0.2:
         middle = (low + high) / 2
-        low, high = (middle, high) if decay.gap(math.exp(-middle / system.steps)) < 0 else (low, middle)
+        low, high = (middle, high) if dynamics.gap(math.exp(-middle / system.steps)) < 0 else (low, middle)
     weights = np.exp(high / system.steps * system.row_level)
     weighted = Scaling(f"{scaling.name}, weighted levels", scaling.rows / weights, scaling.columns * weights)
-    weighted_decay = Decay(weighted.apply(system))
-    weighted_cost = richardson_cost(weighted_decay, accuracy)[0] + high / 2
-    return (weighted_cost, weighted, weighted_decay) if weighted_cost < cost else (cost, scaling, decay)
+    reweighted = Richardson(weighted.apply(system))
+    weighted_cost = richardson_cost(reweighted, accuracy)[0] + high / 2
+    return (weighted_cost, weighted, reweighted) if weighted_cost < cost else (cost, scaling, dynamics)
 
 
-def richardson_cost(decay: Decay, accuracy: float) -> tuple[float, float]:
+def richardson_cost(dynamics: Richardson, accuracy: float) -> tuple[float, float]:
     """The logarithm of depth × repetitions, roughly, and the share of p◇ that growth causes."""
-    times = decay.times(accuracy)
+    times = dynamics.times(accuracy)
     if not times:
         return math.inf, math.inf
     time = min(times.values())
-    growth = time * max(0.0, -decay.gap())
-    return math.log(time * (decay.top + decay.spin / 8)) + growth + math.log(decay.spread) / 4, growth
+    growth = time * max(0.0, -dynamics.gap())
+    return math.log(time * (dynamics.lambda_max + dynamics.skew_norm / 8)) + growth + math.log(
+        dynamics.scaling_condition
+    ) / 4, growth

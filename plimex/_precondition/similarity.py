@@ -28,4 +28,4 @@ def chosen(unstepped: Unstepped, kind: str) -> tuple[Candidate, Direct]:
     for d in diagonal.balancings(plain.system.H * time, len(own)):
         balanced = plain._replace(kind=kind).scaled("balanced", 1 / d, d)
         trials.append((balanced, Direct(balanced.system)))
-    return min(trials, key=lambda trial: time * max(0.0, -trial[1].gap()) + math.log(trial[1].spread))
+    return min(trials, key=lambda trial: time * max(0.0, -trial[1].gap()) + math.log(trial[1].scaling_condition))

@@ -32,7 +32,7 @@ def checked_error(lift: Lift, answer: Answer, reference: Reference, tol: float, 
     """
     if lift.empty:
         return 0.0
-    size, stderr = largest(reference.y) or lift.floor, answer.stderr(lift)
+    size, stderr = largest(reference.y) or lift.norm_lower_bound, answer.stderr(lift)
     error, rounding = largest(lift.system.history(answer.u) - reference.y) / size, reference.rounding / size + ROUNDING
     noise = 0.0 if stderr is None else (largest(stderr) + _SIGMAS * float(stderr.max())) / size
     if rounding > tol:
@@ -59,7 +59,7 @@ def bounded_error(lift: Lift, answer: Answer, evolution_error: float | None) -> 
         warn(
             f"tol={lift.tol:g} is in doubt: the anchor should stay at rest, but moved by {answer.drift:.1e}; {remedy}."
         )
-    return (_by_residual if lift.decay.steady else _by_design)(lift, answer, evolution_error, remedy)
+    return (_by_residual if lift.dynamics.steady else _by_design)(lift, answer, evolution_error, remedy)
 
 
 def check_steps(found: TimeError, automatic: bool) -> None:
@@ -84,9 +84,9 @@ def check_unseen(lift: Lift, size: float | None) -> None:
         return
     if lift.empty:
         raise InputError("The solution is zero, so it has no normalised state; give the problem non-zero data.")
-    if size < _DIRECTION_MARGIN * lift.tol * lift.floor:
+    if size < _DIRECTION_MARGIN * (allowed := lift.tol * lift.norm_lower_bound):
         warn(
-            f"‖y‖ is only {size:.1e} here, and tol allows an error of {lift.tol * lift.floor:.1e} or more, so "
+            f"‖y‖ is only {size:.1e} here, and tol allows an error of {allowed:.1e} or more, so "
             "y/‖y‖ may be far off; tighten tol, or shorten t_end."
         )
 
@@ -105,7 +105,7 @@ def _by_design(lift: Lift, answer: Answer, evolution_error: float | None, remedy
     if evolution_error is None or answer.variance is not None:
         return math.inf
     size = largest(lift.system.history(answer.u))
-    bound = _relative((lift.grid_error + evolution_error) * lift.floor, size, spectra.norm(lift.system.y0))
+    bound = _relative((lift.grid_error + evolution_error) * lift.norm_lower_bound, size, spectra.norm(lift.system.y0))
     if not lift.certified and evolution_error == 0 and bound > lift.tol:
         warn(
             f"tol={lift.tol:g} may have been missed: the p grid and rounding allow an error of up to {bound:.1e}; "
@@ -117,10 +117,13 @@ def _by_design(lift: Lift, answer: Answer, evolution_error: float | None, remedy
 def _by_residual(lift: Lift, answer: Answer, evolution_error: float | None, remedy: str) -> float:
     system, tol, history = lift.system, lift.tol, lift.system.history(answer.u)
     size, stderr, staged = largest(history), answer.stderr(lift), len(system.level) > system.steps
-    residual, floor = system.F - system.H @ answer.u, spectra.norm(system.y0) if staged else lift.decay.proven_floor
-    rounding = lift.decay.greatest_error(_rounding(lift, answer.u, history))
-    bound = _relative(lift.decay.greatest_error(residual) + rounding, size, floor)
-    least = lift.decay.least_error(residual)
+    residual, floor = (
+        system.F - system.H @ answer.u,
+        spectra.norm(system.y0) if staged else lift.dynamics.proven_norm_bound,
+    )
+    rounding = lift.dynamics.greatest_error(_rounding(lift, answer.u, history))
+    bound = _relative(lift.dynamics.greatest_error(residual) + rounding, size, floor)
+    least = lift.dynamics.least_error(residual)
     with_stages = max(size, largest((system.to_physical @ answer.u).reshape(len(system.level), -1)))
     allowed = tol * with_stages / (1 - tol) + (0.0 if stderr is None else _SIGMAS * largest(stderr))
     if least > allowed * (_STAGE_MARGIN if staged else 1):
@@ -149,7 +152,7 @@ def _rounding(lift: Lift, u: np.ndarray, history: np.ndarray) -> np.ndarray:
     """How far each equation can be from the one that the classical solution satisfies."""
     system, moved = lift.system, np.abs(ROUNDING * u)
     terms = np.abs(ROUNDING * system.F) + (
-        lift.decay.norm * moved if isinstance(system.H, Factored) else abs(system.H) @ moved
+        lift.dynamics.norm * moved if isinstance(system.H, Factored) else abs(system.H) @ moved
     )
     if system.rounding is None:
         return terms

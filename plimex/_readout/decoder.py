@@ -48,7 +48,7 @@ class Decoder:
     @classmethod
     def of(cls, tomography: signs.Tomography, calibrations: Mapping[str, np.ndarray]) -> "Decoder":
         lift, factors = tomography.lift, {setting.label: setting.factor for setting in tomography.settings}
-        sizes = lift.slice_probability(1.0), lift.floor, lift.tol, tomography.shots_for(signs.ADVISED_ERROR)
+        sizes = lift.slice_probability(1.0), lift.norm_lower_bound, lift.tol, tomography.shots_for(signs.ADVISED_ERROR)
         return cls(
             lift.system, factors, lift.index, lift.block, tomography.baseline, tomography.by_mode, *sizes, calibrations
         )

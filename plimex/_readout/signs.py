@@ -71,7 +71,12 @@ class Tomography:
             ]
         shares, norm = lift.grid.folded_shares if lift.real else lift.grid.mode_shares, lift.flow.norm
         by_weight = np.argsort(np.abs(shares), kind="stable")
-        budget = _DROPPED_SHARE[bool(self.short)] * lift.tol * lift.floor / (norm * lift.decay.outward.max())
+        budget = (
+            _DROPPED_SHARE[bool(self.short)]
+            * lift.tol
+            * lift.norm_lower_bound
+            / (norm * lift.dynamics.readout_gain.max())
+        )
         return [
             Setting(f"mode {k} {name}", angle + np.angle(shares[k]), unit * abs(shares[k]) * norm / self._entry, mu)
             for k in np.sort(by_weight[np.cumsum(np.abs(shares[by_weight])) > budget]).tolist()
@@ -82,7 +87,11 @@ class Tomography:
     def shots_for(self, error: float) -> int:
         """About the shots that give the standard error `error`, in the measure of `tol`, on a perfect device."""
         lift, unknowns = self.lift, np.ones(len(self.lift.index))
-        size = lift.floor if self.known is None else largest(lift.system.history(self.known)) or lift.floor
+        size = (
+            lift.norm_lower_bound
+            if self.known is None
+            else largest(lift.system.history(self.known)) or lift.norm_lower_bound
+        )
         # The unknowns add their own counts to the reference's. Where their size is a guess, allow twice it.
         own = (
             2 * (size / largest(lift.system.stderr(unknowns))) ** 2 * unknowns if self.known is None else self.known**2

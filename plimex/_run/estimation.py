@@ -39,7 +39,11 @@ class _Sum(NamedTuple):
 
 def run(job: Job, sampler: Sampler, lift: Lift, evolution: Evolution, probes: Sequence[Probe]) -> Sums:
     base, sums, shots = stages(lift, evolution.part()), list(_split(probes)), job.shots or 0
-    accuracy = _SHOT_SHARE * lift.tol * math.sqrt(lift.slice_probability(lift.floor / float(lift.decay.outward.max())))
+    accuracy = (
+        _SHOT_SHARE
+        * lift.tol
+        * math.sqrt(lift.slice_probability(lift.norm_lower_bound / float(lift.dynamics.readout_gain.max())))
+    )
     if evolution.name != "exact":
         most = _MOST_GATES / 2 / job.backend.gates(base)
     else:

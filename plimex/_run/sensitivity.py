@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from .._flows.damped import Damped
-from .._flows.decay import Decay
+from .._flows.richardson import Richardson
 from .._lift.lift import Lift
 from .._lift.request import Request
 from .._lift.sizing import lift_system
@@ -58,7 +58,7 @@ class Linearised:
         maps = {"to_physical": identity, "from_physical": identity, "to_rows": identity}
         F = system.F / scale if system.F.imag.any() else system.F.real / scale
         plain = replace(system, F=F, y0=np.zeros(len(system.y0)), rounding=None, basis=None, real=False, **maps)
-        dynamics = (Damped if lift.flow.damping else Decay)(plain)
+        dynamics = (Damped if lift.flow.damping else Richardson)(plain)
         planned = lift_system(self.request, lift.preconditioner._replace(system=plain), dynamics, False, lift.qubits)
         return scale * self._solve(planned)
 

@@ -28,8 +28,8 @@ FOURIER = (-4.4, 2.2, 1.1, 0.55, 0.275)
 
 
 def generator_of(A, weights=FOURIER, offset=0.0):
-    spectrum, spin = la.eigvalsh((A + A.conj().T) / 2), la.norm((A - A.conj().T) / 2, 2)
-    return Generator(sp.csr_array(A), spectrum[0], spectrum[-1], spin, weights, offset)
+    spectrum, skew_norm = la.eigvalsh((A + A.conj().T) / 2), la.norm((A - A.conj().T) / 2, 2)
+    return Generator(sp.csr_array(A), spectrum[0], spectrum[-1], skew_norm, weights, offset)
 
 
 def noise(*shape, seed=0):
@@ -162,7 +162,7 @@ def test_tiles_and_short_calls_change_nothing(monkeypatch, real):
 @pytest.mark.parametrize(("shrink", "time"), [(0.9, 5.0), (0.1, 100.0)])
 def test_wrong_bounds_do_not_give_noise(shrink, time):
     generator, state = generator_of(matrix()), noise(32, 16)
-    wrong = replace(generator, high=shrink * generator.high, spin=0.0)
+    wrong = replace(generator, high=shrink * generator.high, skew_norm=0.0)
     assert_exact(propagate(wrong, time, state), generator, time, state, tol=1e-11)
 
 

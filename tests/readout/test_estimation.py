@@ -73,7 +73,7 @@ def test_it_runs_gate_by_gate():
 @pytest.mark.parametrize("rounds", [0, 1, 4])
 def test_the_emulators_rounds_are_those_of_the_gates(rounds):
     plan = plimex.schrodingerize(cases.complex_pair(), 1, 0.3)
-    circuit = plan._catalogue.circuit("exact")
+    circuit = plan._circuits.circuit("exact")
     part = whole.amplified(circuit, whole.slice_mask(plan._lift, circuit) | plan._lift.flag_mask, rounds)
     at_once, in_turn = (cases.state_of(lambda p=p: placed(p, None), plan.wires) for p in (part, Chain("", part.parts)))
     np.testing.assert_allclose(at_once, in_turn, atol=1e-11)

@@ -18,7 +18,7 @@ def test_every_bound_on_t_evol_holds_and_the_least_is_taken(seed):
     problem, steps = dissipative(seed, largest=3)
     scheme = list(ORDERS)[seed % 4]
     plan = plimex.schrodingerize(problem, steps + 1, scheme=scheme, options=PAPER)
-    system, times = plan._lift.system, plan._lift.decay.times(3e-4)
+    system, times = plan._lift.system, plan._lift.dynamics.times(3e-4)
     H, reference = system.H.toarray(), plimex.solve_classical(problem, steps + 1, scheme).y
     assert plan.t_evol == pytest.approx(min(times.values()))
     for time in times.values():
@@ -47,7 +47,7 @@ def test_p_diamond_and_the_grid_cover_the_spectrum_of_h1(embedding, flow):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_residual_brackets_any_error(seed):
     problem, steps = dissipative(seed)
-    decay = plimex.schrodingerize(problem, steps + 1, scheme=list(ORDERS)[seed % 4])._lift.decay
+    decay = plimex.schrodingerize(problem, steps + 1, scheme=list(ORDERS)[seed % 4])._lift.dynamics
     system, noise = decay.system, np.random.default_rng(seed).standard_normal(len(decay.system.F))
     for wrong in (noise, la.svd(system.H.toarray())[2][-1].conj()):
         slots = la.norm((system.to_physical @ wrong).reshape(len(system.level), -1), axis=1)

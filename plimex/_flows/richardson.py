@@ -47,7 +47,7 @@ def nilpotent_time(p: float, q: float, levels: int, log_gain: float) -> float:
     return brentq(excess, 0.0, late, rtol=1e-10) / p
 
 
-class Decay(Dynamics):
+class Richardson(Dynamics):
     """It converges if the Hermitian part of each level's own block is positive. `p` is their least eigenvalue."""
 
     name = "richardson"
@@ -87,8 +87,8 @@ class Decay(Dynamics):
             low = (gap - math.hypot(gap, strength)) / 2 if gap <= 0 else small_root(gap, strength)
             if embedding != "state" and strength:
                 low = max(low, spectra.lowest(spectra.hermitian(homogeneous(H, data / K)), 0.01 / time))
-            high = (self.top + math.hypot(self.top, strength)) / 2
-            return Flow(H, data / K, start, K * pattern, time, embedding, K, low, high, self.spin + strength / 2)
+            high = (self.lambda_max + math.hypot(self.lambda_max, strength)) / 2
+            return Flow(H, data / K, start, K * pattern, time, embedding, K, low, high, self.skew_norm + strength / 2)
 
         def log_cost(log_K: float) -> float:
             return flow(math.exp(log_K)).log_cost
@@ -114,12 +114,12 @@ class Decay(Dynamics):
         return spectra.level_couplings(self.system)
 
     @cached_property
-    def top(self) -> float:
+    def lambda_max(self) -> float:
         """An upper bound on the eigenvalues of H's Hermitian part."""
         return spectra.norm_bound(spectra.hermitian(self.system.H))
 
     @cached_property
-    def spin(self) -> float:
+    def skew_norm(self) -> float:
         """An upper bound on the norm of H's anti-Hermitian part."""
         return spectra.norm_bound(spectra.skew(self.system.H))
 
@@ -145,7 +145,7 @@ class Decay(Dynamics):
         system, levels = self.system, self.system.steps
         if self.p <= 0:
             return {}
-        log_gain = math.log(self.spread / accuracy)
+        log_gain = math.log(self.scaling_condition / accuracy)
         stages = len(system.level) / levels
         times = {}
         if system.bidiagonal:
@@ -153,7 +153,7 @@ class Decay(Dynamics):
             times["nilpotent"] = nilpotent_time(self.p, q, levels, log_gain)
             if self.p > q:
                 times["weyl"] = log_gain / (self.p - q)
-        if self.gap() > 1e-13 * self.top:
+        if self.gap() > 1e-13 * self.lambda_max:
             times["lognorm"] = (log_gain + math.log(levels * stages) / 2) / self.gap()
         weight = levels / (levels + log_gain + math.sqrt(2 * levels * log_gain))  # best for a plain chain
         while self.gap(weight) <= 0 and weight > 1e-12:
@@ -187,4 +187,4 @@ class Decay(Dynamics):
                 if self.gap(weight) > 0:  # H is triangular, so level n feels no later residual
                     weights = weight ** np.arange(levels)
                     errors = np.fmin(errors, np.hypot.accumulate(sizes * weights) / weights / self.gap(weight))
-        return float((self.outward * errors).max()) if self.outward.any() else 0.0
+        return float((self.readout_gain * errors).max()) if self.readout_gain.any() else 0.0

@@ -13,7 +13,7 @@ from .prepare import Preparation, finish
 from .whole import Automatic, stages
 
 
-class Catalogue:
+class Circuits:
     def __init__(self, lift: Lift, request: Request) -> None:
         self.lift, self.request = lift, request
         self._designs: dict[str | Trotter, Evolution] = {}
