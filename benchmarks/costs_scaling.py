@@ -61,10 +61,10 @@ PANELS = {
 
 def dalzell(plan, cost):
     """κ ln(2√2/δ) queries make the state u, with its norm known (arXiv:2406.12086); each is priced as one of ours."""
-    if plan._outline:
-        alpha, sigma = plan._outline.encoder.matrix().alpha, plan._outline.lift.dynamics.sigma
+    if plan._variant.outline:
+        alpha, sigma = plan._variant.outline.encoder.matrix().alpha, plan._variant.outline.lift.dynamics.sigma
     else:
-        alpha, sigma = plan._circuits.design("qsp").encoded.blocks.H2.alpha, plan._lift.dynamics.sigma
+        alpha, sigma = plan._variant.circuits.design("qsp").encoded.blocks.H2.alpha, plan._lift.dynamics.sigma
     queries, each = alpha / sigma * math.log(2 * math.sqrt(2) / TOL), cost.stages["evolution"]["t_gates"] / cost.queries
     return queries * each * cost.circuits * math.sqrt(cost.success_probability)
 

@@ -9,6 +9,7 @@ from ._problems.base import Problem
 from ._run.job import Job
 from ._schemes.tableaus import Scheme
 from ._solution import Solution
+from ._variants import Variant
 
 
 def schrodingerize(
@@ -29,7 +30,7 @@ def schrodingerize(
     >>> {name: len(wires) for name, wires in plan.registers.items()}
     {'p': 7, 'flag': 2, 'time': 4, 'field': 1, 'x': 4}
     """
-    return Plan(Request.checked(problem, steps, tol, scheme, method, precondition, options, t_eval))
+    return Plan(Variant(Request.checked(problem, steps, tol, scheme, method, precondition, options, t_eval)))
 
 
 def solve(
@@ -63,7 +64,7 @@ def solve(
         evolution: "exact", "structured", "pauli", "qsp" or a `Trotter`; None is the best for the device.
         shots: their total over all circuits. With None the state vector is read.
         seed: makes the shots of a simulator repeatable.
-        scheme: "imex-euler", "ars222", "ars443", "sbdf2" or a `Scheme`. The default is "imex-euler",
+        scheme: "imex-euler", "ars222", "ars443", "sbdf2", "sdirk4" or a `Scheme`. The default is "imex-euler",
             or the cheapest where plimex chooses the steps.
         method: "imex", or "direct" for constant coefficients with no time steps.
         precondition: "auto", "none", "diagonal", "block", "spectral" or "dense". The result names any
@@ -80,4 +81,4 @@ def solve(
     request = Request.checked(problem, steps, tol, scheme, method, precondition, options, t_eval)
     job = Job.checked(device, evolution, shots, seed, executor, request.options)
     job.backend.require_width(request.least_qubits, at_least=True)
-    return Plan(request, for_shots=job.shots is not None)._run(job)
+    return Plan(Variant(request, sampled=job.shots is not None))._run(job)

@@ -112,3 +112,8 @@ def test_a_refusal_states_the_steps_that_plimex_chose():
     options = replace(PAPER, K=1e-3)
     with pytest.raises(plimex.PlimexError, match=r"plimex chose imex-euler, 15 step\(s\), by the paper's rule"):
         plimex.solve(plimex.examples.telegraph(), options=options)
+
+
+def test_a_refused_run_states_the_steps_that_plimex_chose():
+    with pytest.raises(plimex.PlimexError, match=r"max_work.*plimex chose sdirk4, \d+ step"):
+        plimex.solve(ode(stiff=[[-1.0]]), options=Options(max_work=10))

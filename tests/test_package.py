@@ -1,6 +1,7 @@
 """The shape of the package: its public names, the direction of its imports, and what it loads."""
 
 import ast
+import graphlib
 import inspect
 import subprocess
 import sys
@@ -18,29 +19,43 @@ ORDER = [
     *("_formulas", "_operators", "_problems"),
     *("examples", "_schemes", "_flows", "_precondition", "_lift", "_files"),
     *("_circuits", "_emulator", "_pennylane", "_costs", "_readout", "_run"),
-    *("_plotting", "_solution", "_classical", "_plan", "_solve", "_gradients", "_analysis", "analysis"),
+    *("_plotting", "_solution", "_classical", "_variants", "_running"),
+    *("_plan", "_solve", "_gradients", "_analysis", "analysis"),
     *("_cli", "__main__"),
 ]
 
 
-def imports(path):
-    """The top-level names that a module imports when it runs: its own package's, and others'."""
-    tree, depth = ast.parse(path.read_text(encoding="utf-8")), len(path.relative_to(PACKAGE).parts)
-    tree.body = [
-        node for node in tree.body if not (isinstance(node, ast.If) and "TYPE_CHECKING" in ast.dump(node.test))
-    ]
-    for node in ast.walk(tree):
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
+    for path in sorted(PACKAGE.rglob("*.py"))
+    if path.stem != "__init__"
+}
+
+
+def imports(module):
+    """All that a module imports, also lazily or for types: the package's own modules, and other packages."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.level in (0, depth):
-            yield from [node.module.split(".")[0]] if node.module else (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.split(".")[0]
+        elif isinstance(node, ast.ImportFrom):
+            base = [*module.split(".")[: -node.level], *filter(None, [node.module])]
+            yield from {".".join(base), *(".".join([*base, alias.name]) for alias in node.names)} & set(MODULES)
 
 
-@pytest.mark.parametrize("path", sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}), ids=lambda p: p.stem)
-def test_imports_run_down_the_pipeline(path):
-    layer, used = path.relative_to(PACKAGE).parts[0].removesuffix(".py"), set(imports(path))
+@pytest.mark.parametrize("module", MODULES)
+def test_imports_run_down_the_pipeline(module):
+    layer, used = module.split(".")[0], {name.split(".")[0] for name in imports(module)}
     assert not used & set(ORDER[ORDER.index(layer) + 1 :])
-    assert layer == "_pennylane" or "pennylane" not in used or path.name == "qubits.py"  # users' operators
+    assert layer == "_pennylane" or "pennylane" not in used or module == "_problems.qubits"  # users' operators
+
+
+def test_no_modules_import_each_other():
+    graph = {module: set(imports(module)) & set(MODULES) for module in MODULES}
+    assert "_flows.flow" in graph["_flows.damped"]
+    order = list(graphlib.TopologicalSorter(graph).static_order())  # which raises on a cycle
+    assert order.index("_solution") < order.index("_plan")
 
 
 def test_importing_loads_nothing_heavy_and_a_solve_no_plots_or_vendors():

@@ -100,7 +100,7 @@ def success_probability(plan: Plan, at: str = "history") -> float:
     ('7.6e-04', '7.6e-04')
     """
     lift, final = lift_of(plan), _checks.choice("at", at, ("history", "final")) == "final"
-    lift, stepping = plan._for_final._lift if final else lift, plan._request.stepping
+    lift, stepping = plan._variant.for_final.lift if final else lift, plan._request.stepping
     u = lift.system.unknowns(stepping.written, stepping.marched[0])
     return lift.slice_probability(spectra.norm(u[-len(lift.system.y0) :] if final else u))
 

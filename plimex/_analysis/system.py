@@ -36,7 +36,7 @@ def paper_lift(plan: Plan) -> Lift:
     """The paper's plan for the same problem and steps, which its estimates are about, or else the plan itself."""
     lift = lift_of(plan)
     try:
-        return plan._paper._lift
+        return plan._variant.paper.lift
     except PlimexError:
         return lift
 

@@ -111,13 +111,15 @@ def initial_state(lift: Lift, reference: np.ndarray | None = None) -> Amplitudes
     error = loading_error(lift) if reference is None else 0.0
     if lift.start is None:
         return Amplitudes("z(0)", 0, len(vector).bit_length() - 1, vector.copy, error)
-    return Started(vector, lift.start, len(vector) - len(lift.initial) + (0 if lift.direct else lift.block), error)
+    return Started(
+        vector, lift.start, len(vector) - len(lift.initial) + (lift.block if lift.dynamics.steady else 0), error
+    )
 
 
 def anchor_loading(lift: Lift) -> list[Gate]:
     """Gates that take |0…0⟩ to the anchor, where the lower flag is 1."""
     anchor, control = lift.pad(lift.flow.anchor), (lift.block, lift.block)
-    if lift.start is None or lift.direct:
+    if lift.start is None or not lift.dynamics.steady:
         return loading(anchor, *control)
     rest, applied = given.split(anchor, lift.start, 0)
     return loading(rest, *control) + gates.only_where(applied.runs[0][0], control)

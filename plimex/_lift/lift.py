@@ -41,10 +41,6 @@ class Lift:
         return "; ".join(filter(None, self.work))
 
     @property
-    def direct(self) -> bool:
-        return self.dynamics.name == "direct"
-
-    @property
     def system(self) -> System:
         return self.dynamics.system
 

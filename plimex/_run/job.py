@@ -137,6 +137,6 @@ def _work(lift: Lift) -> float:
 def _cheaper(lift: Lift) -> str:
     if lift.grid.profile.name == "kinked":
         return "use the smooth profile"
-    if lift.direct:
+    if not lift.dynamics.steady:
         return "use method='imex'"
     return "leave the flow and precondition to plimex"

@@ -1,0 +1,122 @@
+"""One request has several plans: for a state vector, for shots, for hardware, for the last level, and the paper's."""
+
+from contextlib import suppress
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any
+
+from ._circuits.circuits import Circuits
+from ._circuits.short import ShortCircuits, requests
+from ._costs.outline import Outline, applies
+from ._costs.resources import Resources, multiplies_out, of_plan
+from ._errors import PlimexError
+from ._files.counts import Counts
+from ._lift.description import describe
+from ._lift.final import for_last_level
+from ._lift.lift import Lift
+from ._lift.planner import make_lift
+from ._lift.request import Request
+from ._options import Trotter, evolution_of
+
+
+class Variant:
+    """One of those plans, and the way to the others. Each is made when it is first needed."""
+
+    def __init__(self, request: Request, sampled: bool = False, lift: Lift | None = None) -> None:
+        self.request, self.sampled = request, sampled
+        self.outline = Outline(request) if not (sampled or lift) and applies(request) else None
+        if not self.outline:
+            self.lift = lift or make_lift(request, sampled)
+
+    @cached_property
+    def lift(self) -> Lift:
+        """A plan with an outline meets its grid only when gates or a run are asked for."""
+        return make_lift(self.request)
+
+    @cached_property
+    def circuits(self) -> Circuits:
+        return Circuits(self.lift, self.request)
+
+    @cached_property
+    def short(self) -> ShortCircuits | None:
+        return ShortCircuits.of(self.lift)
+
+    @property
+    def outlined(self) -> Outline | None:
+        """The outline, as long as it is all there is."""
+        return None if "lift" in vars(self) else self.outline
+
+    @property
+    def laid_out(self) -> Lift | Outline:
+        """The lift or, if no machine could hold it, the outline."""
+        if self.outline is None:
+            return self.lift
+        with suppress(PlimexError):
+            return self.lift
+        return self.outline
+
+    @cached_property
+    def for_final(self) -> "Variant":
+        """The plan that makes the last level likely, on the same wires."""
+        return Variant(self.request, self.sampled, for_last_level(self.request, self.lift, self.sampled))
+
+    @cached_property
+    def for_shots(self) -> "Variant":
+        return self if self.sampled else Variant(self.request, sampled=True)
+
+    @cached_property
+    def for_hardware(self) -> "Variant | None":
+        """The plan whose circuits are short, if there is one."""
+        for request in requests(self.request):
+            with suppress(PlimexError):
+                if (variant := Variant(request, sampled=True)).short:
+                    return variant
+        return None
+
+    @cached_property
+    def paper(self) -> "Variant":
+        """The plan of the paper's method for the same steps."""
+        paper = not self.lift.flow.damping and self.request.precondition in ("none", "diagonal", "dense")
+        return self if paper or self.request.fixed else Variant(self.request.as_paper())
+
+    def that_ran(self, counts: Counts) -> "Variant | None":
+        """The plan that `counts` belong to. The first release's default was the paper's."""
+        request = self.request
+        by_mode = replace(request, options=replace(request.options, by_mode=True, amplify=False))
+        for make in (
+            lambda: self.for_shots,
+            lambda: self.for_hardware,
+            lambda: Variant(by_mode, sampled=True),
+            lambda: Variant(request.as_paper(steps=True), sampled=True),
+        ):
+            with suppress(PlimexError):
+                if (variant := make()) and counts.belongs_to(variant.lift.signature):
+                    return variant
+        return None
+
+    def resources(self, evolution: str | Trotter | None, final: bool, error: float) -> Resources:
+        if evolution is None:
+            evolution = "qsp" if self.outline or multiplies_out(self.lift) else "structured"
+        choice = evolution_of(evolution)
+        if self.outline and choice in ("qsp", "exact"):
+            return (self._final_outline if final else self.outline).resources(choice == "exact", error)
+        variant = self.for_final if final else self
+        design = variant.circuits.design("qsp" if choice == "exact" else choice)
+        return of_plan(self.request, variant.lift, design, choice == "exact", final, error)
+
+    @cached_property
+    def _final_outline(self) -> Outline:
+        return Outline(self.request, final=True)
+
+    def described(self) -> dict[str, str]:
+        return self.outlined.described() if self.outlined else describe(self.request, self.lift)
+
+    def settings(self) -> dict[str, Any]:
+        """The choices as plain values, for a solution to keep."""
+        request, outlined = self.request, self.outlined
+        lift, described = (outlined.lift, outlined.summary()) if outlined else (self.lift, request.described())
+        settings = {**described, "tol": request.tol, "precondition": request.precondition}
+        settings |= {"flow": lift.dynamics.name, "tol includes the steps": request.from_equation}
+        settings |= {"qubits": (outlined or lift).qubits, "t_evol": lift.flow.time, "p_diamond": lift.flow.p_diamond}
+        settings |= {"options": asdict(request.options) | {"counts_file": None}, "plan": self.described()}
+        return settings | ({"classical work": lift.classical_work} if lift.classical_work else {})
