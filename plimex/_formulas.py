@@ -16,8 +16,8 @@ from scipy import special
 from . import _checks
 from ._checks import refusal
 
-_MAX_LENGTH = 1000
-_MAX_NESTING = 100
+_MAX_LENGTH = 1000  # characters: longer data belong in a file
+_MAX_NESTING = 100  # within Python's recursion limit, also for pickling
 CONSTANTS = {"pi": math.pi, "e": math.e}
 _LAMBDA = "_ambda"  # stands in for a common name that Python reserves
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "≤": "<=", "≥": ">="})

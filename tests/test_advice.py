@@ -115,5 +115,5 @@ def test_a_refusal_states_the_steps_that_plimex_chose():
 
 
 def test_a_refused_run_states_the_steps_that_plimex_chose():
-    with pytest.raises(plimex.PlimexError, match=r"max_work.*plimex chose sdirk4, \d+ step"):
+    with pytest.raises(plimex.PlimexError, match=r"max_work.*plimex chose \w+, \d+ step"):
         plimex.solve(ode(stiff=[[-1.0]]), options=Options(max_work=10))

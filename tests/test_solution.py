@@ -107,3 +107,12 @@ def test_a_solution_of_an_example_can_be_sent_between_processes():
     sol = plimex.solve(plimex.examples.telegraph(), tol=0.1)
     copy = pickle.loads(pickle.dumps(sol))
     np.testing.assert_equal([copy.y, copy.plan.run().y], [sol.y] * 2)
+
+
+def test_a_run_of_many_circuits_shows_one_bar(monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(_progress, "_DELAY_SECONDS", 0)
+    plimex.solve(cases.scalar(), 1, 0.1, "lightning.qubit", options=plimex.Options(by_mode=True))
+    assert "Modes" in screen.getvalue() and "Running on" not in screen.getvalue()

@@ -74,7 +74,7 @@ def complexity(plan: Plan, delta: float | None = None) -> Complexity:
 
     >>> import plimex
     >>> plimex.analysis.complexity(plimex.schrodingerize(plimex.examples.heat_1d())).sparsity
-    6
+    4
     """
     lift = lift_of(plan)
     delta = lift.tol if delta is None else _checks.positive("delta", delta)
@@ -97,7 +97,7 @@ def success_probability(plan: Plan, at: str = "history") -> float:
     >>> import plimex
     >>> plan = plimex.schrodingerize(plimex.examples.telegraph())
     >>> f"{plimex.analysis.success_probability(plan):.1e}", f"{plan.run().success_probability:.1e}"
-    ('7.6e-04', '7.6e-04')
+    ('4.4e-03', '4.4e-03')
     """
     lift, final = lift_of(plan), _checks.choice("at", at, ("history", "final")) == "final"
     lift, stepping = plan._variant.for_final.lift if final else lift, plan._request.stepping

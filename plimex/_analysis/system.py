@@ -8,7 +8,7 @@ from .._flows.richardson import Richardson
 from .._lift.lift import Lift
 from .._plan import Plan
 
-DENSE_ROWS = 2000
+DENSE_ROWS = 2000  # up to which a dense decomposition takes seconds
 
 
 def block_system(plan: Plan) -> tuple[sp.csr_array, np.ndarray]:

@@ -24,7 +24,7 @@ from .steps import StepRule, step_rule
 
 # Shares of tol, beside those of the flow, the grid and the product formula.
 _ENTRY_SHARE = 0.1  # for terms too small to be worth a gate
-_QSP_SHARE = 0.2
+_QSP_SHARE = 0.2  # for cutting off the polynomial
 _QSP_LOSS = 0.02  # signal processing needs a polynomial strictly below 1
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_ROUNDING = 2e-14
+_ROUNDING = 2e-14  # of the largest value: what a fast transform leaves of a term that is zero
 _ALL_WAYS = 2**13  # entries up to which several greedy expansions are worth trying
 
 

@@ -20,7 +20,7 @@ _TABULATED = 32  # points up to which a stretch is not worth a fit
 _CHECKED = 4096  # points at which a fit over the whole register is checked; a half gets half as many
 _MOST_STRETCHES = 1024  # a jump takes one for each bit, so more than this is no smooth function
 _MOST_EXPANDED = 2**15  # entries of a table; a longer one takes seconds, and its Walsh terms are few or none are
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # the least error that a fit in double precision can meet
 
 
 class NotSmooth(ValueError):

@@ -14,7 +14,7 @@ from .bands import Bands, Move, effort, registers_of
 from .expansion import Terms, expand, walsh
 from .gates import Gate, lowest_bit
 
-_MOST_BANDS = 256
+_MOST_BANDS = 256  # a matrix with more has no structure that bands would show
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ PRODUCT_SHARE = 0.45  # of tol
 
 _MAX_TURN = 4.0  # radians in one step, for the fastest mode; near 2π the steps resonate with it
 _RAMP_CUTOFF = 30.0  # a kinked profile goes on, but with too little weight to matter
-_MAX_GRADING = 256
+_MAX_GRADING = 256  # the most by which graded steps may differ in length
 _ROUNDS_PER_CONDITION = 6.0  # times ‖H‖/γ, in which the response to a defect is found to a few percent
 _DENSE = 300  # unknowns up to which LAPACK finds the slowest mode
 _LARGE = 50_000  # unknowns from which one trial step must do

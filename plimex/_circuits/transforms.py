@@ -16,7 +16,7 @@ from .arithmetic import add_constant
 from .gates import Gate, on
 
 _SHORT = 16  # points up to which a rotation for each pair costs no more than chirps do
-_CHIRP_QUBITS = 3
+_CHIRP_QUBITS = 3  # one doubles the register, one weighs the chirp, and one picks its conjugate
 
 
 def spare_qubits(transform: Transform, qubits: int) -> int:

@@ -14,7 +14,7 @@ from .gates import Gate, Run
 from .parts import Chain, Gates, Part, register
 from .prepare import Amplitudes, Preparation, finish, initial_state
 
-_LEAST_AMPLIFIED = 6e-9
+_LEAST_AMPLIFIED = 6e-9  # the probability that takes ten thousand rounds
 _LAST_ANGLE = 1.45  # short of π/2, so that the amplified probability still tells the angle
 
 

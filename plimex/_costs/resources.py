@@ -21,7 +21,7 @@ from .._summary import table
 
 _SYNTHESIS_SHARE = 0.1  # of tol, for turning all rotations into T gates
 _SMALL_BLOCK = 128  # unknowns of a level, up to which dense blocks are counted within seconds
-_LEAST_CHANCE = 1e-300
+_LEAST_CHANCE = 1e-300  # keeps the repetitions finite where a probability underflows
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from .pattern import Pattern, arrange
 from .series import LANES, Diverged, Series, angle, degree
 from .threads import default_threads, share
 
-ACCURACY = 1e-14
+ACCURACY = 1e-14  # of the series: about the rounding of its sum
 
 _ROUNDING = float(np.finfo(float).eps)
 _MAX_ANGLE = 1e13  # rounding then leaves the phases three digits

@@ -22,9 +22,9 @@ from .series import Diverged, degree
 _MARGIN = 1.002  # on ‖H‖, which may come from Lanczos
 _CHUNK_ENTRIES = 2**21  # of the Chebyshev vectors that one matrix product sums up
 # Times, in flops of a dense product: of a decomposition for each row cubed, and of a sparse product for each entry
-# and for each call. benchmarks/speed.py shows both routes.
+# and for each call, as measured on the machine of docs/performance.md. They only choose the quicker route.
 _PER_ROW_CUBED, _PER_ENTRY, _PER_CALL = 60.0, 30.0, 3e5
-_MOST_DENSE_ROWS = 4096
+_MOST_DENSE_ROWS = 4096  # whose singular vectors take under 1 GB
 
 
 def work(source: Padded, time: float, modes: float) -> float:

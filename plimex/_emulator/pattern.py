@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from .._schemes.system import rows_of, with_values
 
 _CACHED_ROWS = 8192  # up to which a block of modes stays in the processor's cache without tiling
-_LEAST_TILE = 256
+_LEAST_TILE = 256  # rows; smaller tiles are all overhead
 
 
 @dataclass(frozen=True)

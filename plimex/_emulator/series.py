@@ -14,12 +14,12 @@ import numpy as np
 from .._lift.generator import Generator
 from .pattern import Pattern
 
-LANES = 8
+LANES = 8  # modes that share a vector: two AVX2 registers of doubles
 
 _MARGIN = 1.002  # on the width of the spectrum, whose ends may come from Lanczos
 _LEAST_ANGLE = 1e-30  # keeps Miller's recurrence from overflowing
 _CALL_ENTRIES = 2**24  # entries times steps in one call of the kernel, which Ctrl-C cannot stop
-_MOST_STEPS = 2**16
+_MOST_STEPS = 2**16  # in one call, which bounds the table of Bessel values
 _TILED_ROWS = 2**14  # in the tiles that are in use at once
 
 

@@ -11,7 +11,7 @@ from .._progress import bar
 
 Job = Callable[[Callable[[float], None]], None]
 
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.1  # how soon Ctrl-C is noticed
 
 
 def default_threads() -> int:

@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._formulas import parse
 from .text import MIB, read_text
 
-_MAX_BYTES = 4 * MIB
+_MAX_BYTES = 4 * MIB  # with these limits any text table is read, or refused, within seconds
 _MAX_LINES = 100_000
 _DELIMITERS = ";\t,|"  # a comma next to a semicolon or a tab is a decimal mark
 # Exponents: Fortran's D, and its bare three digits; Julia's f; Mathematica's *^.

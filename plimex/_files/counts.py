@@ -20,8 +20,8 @@ from .text import MIB, FilePath, read_text, refusal
 
 FORMAT = 2  # format 1 has neither the machine nor the read-out
 
-_LIMIT = 1024 * MIB
-_MAX_COUNT = 2**53
+_LIMIT = 1024 * MIB  # of text, which takes several times as much memory once parsed
+_MAX_COUNT = 2**53  # up to which a double counts exactly
 _DEFAULT_NAME = "plimex-counts-{}.json"
 _OPENING = re.compile(r'\s*\{\s*"format"')
 

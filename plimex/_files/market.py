@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from .text import MIB, decoded, read_bytes
 
-_MAX_BYTES = 32 * MIB
+_MAX_BYTES = 32 * MIB  # also unpacked: about a million entries, which are parsed in seconds
 _UNPACKING = {".gz": gzip, ".bz2": bz2}
 _BANNER = re.compile(
     r"\s*%%?matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|(?:unsigned-)?integer|complex|pattern)\s+"

@@ -15,7 +15,7 @@ _ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}
 _MATRIX, _COMPRESSED = 14, 15  # types of element
 _STRUCT, _SPARSE, _NUMERIC = 2, 5, range(6, 16)  # classes of variable
 _COMPLEX, _LOGICAL = 0x800, 0x200  # flags
-_MAX_ELEMENTS = 1000
+_MAX_ELEMENTS = 1000  # far more than a model holds, and few enough to list at once
 _MAX_DEPTH = 8  # of structs within structs
 
 _Element = tuple[int, memoryview]  # type, contents

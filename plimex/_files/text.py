@@ -16,7 +16,7 @@ from .._errors import InputError
 FilePath = str | os.PathLike[str]
 
 MIB = 2**20
-_MAX_NESTING = 32
+_MAX_NESTING = 32  # far within the recursion limit of Python's parsers
 _UNDECODED = "\ufffd"
 _MARKS = (  # UTF-32 comes first, since its mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),

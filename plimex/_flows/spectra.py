@@ -10,7 +10,7 @@ from .._schemes.system import System, rows_of, with_values
 
 _DENSE = 160  # rows up to which LAPACK is quicker than Lanczos
 _BATCHED_WORK = 3e7  # levels × rows³ up to which all levels go to LAPACK at once
-_MAX_LANCZOS = 20_000
+_MAX_LANCZOS = 20_000  # iterations, after which the estimate so far is taken
 
 
 def norm(vector: np.ndarray) -> float:

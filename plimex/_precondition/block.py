@@ -3,10 +3,12 @@
 A conserved quantity makes the stiff matrix singular, and then no diagonal scaling takes ε out of the condition number.
 """
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
@@ -130,12 +132,13 @@ def _blocks(system: System, clusters: np.ndarray) -> np.ndarray:
 
 def _inverses(blocks: np.ndarray, wanted: np.ndarray) -> np.ndarray | None:
     """The `wanted` rows of each block's inverse."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", la.LinAlgWarning)
         rows = np.abs(blocks).max(axis=2, keepdims=True)
         columns = np.abs(blocks / rows).max(axis=1, keepdims=True)
-        even, units = blocks / rows / columns, np.eye(blocks.shape[1])[None, :, wanted]
+        even = blocks / rows / columns
         try:
-            inverses = 1 / even if blocks.shape[1] == 1 else np.linalg.solve(even.mT, units).mT
-        except np.linalg.LinAlgError:
+            inverses = 1 / even if blocks.shape[1] == 1 else la.inv(even)[:, wanted]
+        except (la.LinAlgError, ValueError):
             return None
         return inverses / rows.mT / columns.mT[:, wanted] if np.abs(inverses).max() < _SINGULAR else None

@@ -11,10 +11,12 @@ from .._flows.richardson import Richardson
 from .._problems.base import Problem
 from .._schemes.system import System, rescale, rows_of, step_lengths
 
-_BALANCING_PENALTIES = (1e-1, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12)
-_SUM_WEIGHT = 4.0
+_BALANCING_PENALTIES = (1e-1, 1e-2, 1e-3, 1e-5, 1e-8, 1e-12)  # each allows scales about 1/penalty apart
+_SUM_WEIGHT = 4.0  # the most by which the row of a result that sums the stages is shrunk
 HARMLESS_GROWTH = 0.3  # a share of p◇ that is not worth weighting away
 _MAX_LOG_WEIGHT = 40.0  # beyond e^40, double precision cannot hold the first and last levels together
+_TYPICAL_CUTOFF = 8.0  # the largest mode μ, by which the Hermitian part counts more towards the depth than the rest
+_CONDITION_POWER = 1 / 4  # repetitions grow between not at all and as the root of the scaling's condition; halfway
 
 
 class Scaling(NamedTuple):
@@ -137,6 +139,5 @@ def richardson_cost(dynamics: Richardson, accuracy: float) -> tuple[float, float
         return math.inf, math.inf
     time = min(times.values())
     growth = time * max(0.0, -dynamics.gap())
-    return math.log(time * (dynamics.lambda_max + dynamics.skew_norm / 8)) + growth + math.log(
-        dynamics.scaling_condition
-    ) / 4, growth
+    depth = time * (dynamics.lambda_max + dynamics.skew_norm / _TYPICAL_CUTOFF)
+    return math.log(depth) + growth + _CONDITION_POWER * math.log(dynamics.scaling_condition), growth

@@ -18,7 +18,7 @@ from .._pennylane.device import PlimexQubit
 from .._pennylane.operations import Operator
 
 _DENSE_QUBITS = 11  # up to which default.qubit can exponentiate a Hamiltonian
-_STATE_COPIES = 4
+_STATE_COPIES = 4  # the device's own, the result, and the read-out's temporaries
 _WORK_PER_AMPLITUDE = 10  # what the emulator's kernel does while Lightning applies a gate to one amplitude
 _GATE_OVERHEAD = 2**17  # amplitudes
 _BYTES_PER_GATE = {True: 200, False: 3000}  # on a native device, and through a plugin's own circuit

@@ -19,7 +19,7 @@ _BYTES_PER_MODE = 100  # for the p grid, which even a run in blocks holds whole
 _WHOLE_QUBITS = 23  # above which the emulator takes the modes block by block
 # An ill-conditioned system has a better remedy than waiting, so it gets only a share of max_work.
 _ILL_CONDITIONED = 200  # λ_max·T_evol for each slot
-_ILL_SHARE = 500
+_ILL_SHARE = 500  # so that it waits for seconds, not for an hour
 
 
 @dataclass(frozen=True)

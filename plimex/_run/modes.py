@@ -18,7 +18,7 @@ from .job import Job
 
 _BLOCK_QUBITS = 22  # at most, for a block's circuit
 _LANE_QUBITS = 4  # the emulator's kernel is at its best from 16 modes
-_BLOCKS_PER_WORKER = 4
+_BLOCKS_PER_WORKER = 4  # so that workers with unequal blocks finish together
 
 
 @dataclass(frozen=True)

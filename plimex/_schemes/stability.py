@@ -10,7 +10,7 @@ from .tableaus import Multistep, Scheme, butcher
 
 _ALLOWED = math.log(2)  # a wave that ends twice as large as it should is wrong by all of itself
 _LENGTHS = 8  # unequal steps are judged in this many groups
-_MOST_STEPS = 2**30
+_MOST_STEPS = 2**30  # beyond which more steps are no remedy worth naming
 
 
 def require_stable(problem: Problem, t: np.ndarray, scheme: Scheme | Multistep) -> None:

@@ -143,3 +143,11 @@ def test_time_error_is_stored(tmp_path):
 def test_bad_times_are_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         plimex.solve(LinearODE([1.0], 1.0, stiff=[[-1.0]]), **settings)
+
+
+def test_sbdf2_resolves_an_initial_layer_with_steps_that_it_can_bear():
+    problem = LinearODE([1.0, 0.0], 1, stiff=[[998, 1998], [-999, -1999]])
+    sol = plimex.solve_classical(problem, "auto", "sbdf2")
+    assert distance(sol.y, integrated(problem, sol.t, 1e-8)) < 5e-4
+    steps = np.diff(sol.t)
+    assert len(steps) < 300 and (steps[1:] / steps[:-1]).max() < 1 + 2**0.5

@@ -128,5 +128,5 @@ def test_bad_tableaus_are_refused(implicit, explicit, message):
 
 
 def test_a_system_beyond_memory_is_refused_with_its_size():
-    with pytest.raises(plimex.PlimexError, match=r"1000000000000 steps .* needs about .* GiB"):
+    with pytest.raises(plimex.PlimexError, match=r"1000000000000 step\(s\) .* needs about .* GiB"):
         plimex.solve(stiff_pair(), 10**12)

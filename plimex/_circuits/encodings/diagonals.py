@@ -17,7 +17,7 @@ _TABLE_QUBITS = 10  # up to which a table costs no more than a few terms would
 _HEADROOM = 1.1  # above the peak; it keeps arccos smooth, and covers a peak between the samples
 _SAMPLES = 2**15  # over all registers together
 _WAVES, _FREQUENCIES = 4, 16  # the most Fourier terms that are tried, and the most half waves in one
-_MOST_PRODUCTS = 24
+_MOST_PRODUCTS = 24  # in a sum that stands for one function; a longer sum is no short formula
 
 
 def table(values: np.ndarray, qubits: Sequence[int], error: float = 0.0) -> Encoding:

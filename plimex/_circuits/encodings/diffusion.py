@@ -28,7 +28,7 @@ from .diagonals import diagonal, tabulate
 from .matrices import banded
 
 _TABLE_QUBITS = 11  # up to which a table of angles is cheaper than arithmetic
-_LARGEST_TABLE_QUBITS = 22
+_LARGEST_TABLE_QUBITS = 22  # of a table that is still built in seconds, where no formula fits
 _GUARD_BITS = 5  # the sign, and the rounding of some fifty turns
 
 

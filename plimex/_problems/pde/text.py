@@ -17,7 +17,7 @@ from ..._operators.factors import Grid, shape_of
 from ..functions import COORDINATES
 from .coefficients import Box, Called, Interpolated
 
-MAX_ORDER = 4
+MAX_ORDER = 4  # of a derivative in space, which admits beams and plates
 _MAX_NODES = 20_000  # parameters that use each other twice over would otherwise take exponential time
 _SLOPE_COST = 2  # evaluations of a formula for its slope
 _DERIVATIVES = tuple(f"d{name}" for name in COORDINATES)
