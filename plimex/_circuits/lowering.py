@@ -42,7 +42,11 @@ def cnots_and_depth(gates: Iterable[Gate]) -> tuple[int, int]:
             busy.update(dict.fromkeys(qubits, max(busy[qubit] for qubit in qubits) + cost) if cost else {})
             total, network = total + cost, []
         for gate in (*_network(network), *singles):
-            if gate.mask:
+            if gate.kind == "CNOT":  # most gates of arithmetic, of which there may be millions
+                control = gate.mask.bit_length() - 1
+                busy[control] = busy[gate.target] = max(busy[control], busy[gate.target]) + 1
+                total += 1
+            elif gate.mask:
                 cost, qubits = _cost(gate), [gate.target, *set_bits(gate.mask)]
                 total, end = total + cost, max(busy[qubit] for qubit in qubits) + cost
                 for qubit in qubits:
@@ -51,8 +55,10 @@ def cnots_and_depth(gates: Iterable[Gate]) -> tuple[int, int]:
 
 
 def family(gate: Gate) -> tuple[str, int]:
-    """Neighbours of one family commute, and are lowered together."""
-    return "AND" if _is_and(gate) else gate.kind, -1 if gate.kind == "PhaseShift" else gate.target
+    """Neighbouring rotations of one family commute, and are lowered together. Other gates are lowered one by one."""
+    if gate.kind not in ROTATIONS or _is_and(gate):
+        return "", -1
+    return gate.kind, -1 if gate.kind == "PhaseShift" else gate.target
 
 
 def _blocks(gates: Iterable[Gate]) -> Iterator[tuple[list[Gate], list[Gate]]]:

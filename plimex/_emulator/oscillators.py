@@ -6,6 +6,7 @@ Chebyshev recurrence, or for a small matrix one decomposition.
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -21,6 +22,7 @@ from .series import Diverged, degree
 
 _MARGIN = 1.002  # on ‖H‖, which may come from Lanczos
 _CHUNK_ENTRIES = 2**21  # of the Chebyshev vectors that one matrix product sums up
+_KEPT_BYTES = 2**28  # of those vectors, for the next block of modes; as much as a decomposition may keep
 # Times, in flops of a dense product: of a decomposition for each row cubed, and of a sparse product for each entry
 # and for each call, as measured on the machine of docs/performance.md. They only choose the quicker route.
 _PER_ROW_CUBED, _PER_ENTRY, _PER_CALL = 60.0, 30.0, 3e5
@@ -102,8 +104,8 @@ def _response(source: Padded, s: np.ndarray, mu: np.ndarray, time: float) -> tup
 
 
 def _series(source: Padded, mu: np.ndarray, time: float, vector: np.ndarray, accuracy: float) -> list[np.ndarray]:
-    """h and g of HH† on `vector`, for each mode. The recurrence alternates H† and H, which keeps small s accurate."""
-    H, back, scale = source.flow.H, adjoint(source.flow.H), _MARGIN * source.flow.skew_norm
+    """h and g of HH† on `vector`, for each mode."""
+    scale = _MARGIN * source.flow.skew_norm
     terms = scipy.fft.next_fast_len(int(degree(np.array([scale * abs(time)]), accuracy / 10)[0]) // 2 + 2, real=True)
     sizes, place = np.unique(np.abs(mu), return_inverse=True)  # at −μ, h is the conjugate and g minus it
     require(32 * len(sizes) * (terms + 4 * len(vector)), "The exact evolution", "use precondition='auto'")
@@ -115,20 +117,40 @@ def _series(source: Padded, mu: np.ndarray, time: float, vector: np.ndarray, acc
         h, g, _ = _response(source, nodes, size, time)
         coefficients[k] = scipy.fft.dct([h.real, h.imag, g.real, g.imag]) / terms
     coefficients[:, :, 0] /= 2
-    even = vector.astype(np.result_type(H.dtype, vector))
-    odd, chunk = (
-        back @ even / scale,
-        np.empty((min(terms, max(16, _CHUNK_ENTRIES // len(even))), len(even)), even.dtype),
-    )
-    total = np.zeros((4 * len(sizes), chunk.view(float).shape[1]))
+    dtype = np.result_type(source.flow.H.dtype, vector)
+    total, first = np.zeros((4 * len(sizes), len(vector) * dtype.itemsize // 8)), 0
     with _progress.bar(terms, "Evolving") as bar, np.errstate(over="ignore", invalid="ignore"):
-        for first in range(0, terms, len(chunk)):
-            count = min(len(chunk), terms - first)
-            for k in range(count):
-                chunk[k] = even
-                even = 2 / scale * (H @ odd) - even
-                odd = 2 / scale * (back @ even) - odd
-            total += coefficients.reshape(len(total), -1)[:, first : first + count] @ chunk[:count].view(float)
-            bar.update(count)
-    parts, sign = total.view(even.dtype).reshape(len(sizes), 4, -1), np.where(mu < 0, -1, 1)[:, None]
+        for chunk in _chebyshev_vectors(source, vector.astype(dtype), scale, terms, accuracy):
+            total += coefficients.reshape(len(total), -1)[:, first : first + len(chunk)] @ chunk.view(float)
+            first += len(chunk)
+            bar.update(len(chunk))
+    parts, sign = total.view(dtype).reshape(len(sizes), 4, -1), np.where(mu < 0, -1, 1)[:, None]
     return [parts[place, 0] + 1j * sign * parts[place, 1], sign * parts[place, 2] + 1j * parts[place, 3]]
+
+
+@lru_cache(1)
+def _kept(source: Padded, terms: int) -> list[list[np.ndarray]]:
+    """Room for the chunks of the latest series. Every block of modes starts from the same vector."""
+    return []
+
+
+def _chebyshev_vectors(
+    source: Padded, even: np.ndarray, scale: float, terms: int, accuracy: float
+) -> Iterator[np.ndarray]:
+    """T_2k(√(HH†)/scale) on a unit vector, in chunks. Alternating H† and H keeps small singular values accurate."""
+    kept, chunks = _kept(source, terms), []
+    for known in kept[:1]:
+        if known[0].dtype == even.dtype and spectra.norm(known[0][0] - even) <= accuracy:
+            yield from known
+            return
+    H, back, size = source.flow.H, adjoint(source.flow.H), max(16, _CHUNK_ENTRIES // len(even))
+    odd, fits = back @ even / scale, terms * even.nbytes <= _KEPT_BYTES
+    for first in range(0, terms, size):
+        chunk = np.empty((min(size, terms - first), len(even)), even.dtype)
+        for row in chunk:
+            row[:] = even
+            even = 2 / scale * (H @ odd) - even
+            odd = 2 / scale * (back @ even) - odd
+        chunks += [chunk] * fits
+        yield chunk
+    kept[:] = [chunks] * fits

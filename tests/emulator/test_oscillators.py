@@ -48,3 +48,17 @@ def test_any_state_evolves_exactly_backwards_too(name, padded):
     np.testing.assert_allclose(
         chebyshev.propagate(generator, -3.0, state)[-3:], dense(lift, generator.mu[-3:], -3.0, state[-3:]), atol=1e-11
     )
+
+
+def test_later_blocks_of_modes_reuse_the_series_only_for_the_same_vector(monkeypatch):
+    monkeypatch.setattr(oscillators, "_MOST_DENSE_ROWS", 0)
+    lift, series, adjoint = planned("factored"), [], oscillators.adjoint
+    monkeypatch.setattr(oscillators, "adjoint", lambda H: series.append(H) or adjoint(H))
+    for mu, start in [
+        (1.0, lift.initial),
+        (-3.0, 2j * lift.initial),
+        (1.0, lift.initial * np.arange(len(lift.initial))),
+    ]:
+        evolved = oscillators.propagate(lift.generator.damped, np.array([mu]), lift.flow.time, start[None] + 0j, 1e-14)
+        np.testing.assert_allclose(evolved, dense(lift, [mu], lift.flow.time, [start]), atol=1e-9)
+    assert len(series) == 3 + 2  # one adjoint for each call, and one for each series
