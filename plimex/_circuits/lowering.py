@@ -54,18 +54,18 @@ def cnots_and_depth(gates: Iterable[Gate]) -> tuple[int, int]:
     return total, max(busy.values(), default=0)
 
 
-def family(gate: Gate) -> tuple[str, int]:
-    """Neighbouring rotations of one family commute, and are lowered together. Other gates are lowered one by one."""
+def family(gate: Gate) -> tuple[str, int] | None:
+    """Neighbouring rotations of one family commute, and are lowered together. Other gates have none."""
     if gate.kind not in ROTATIONS or _is_and(gate):
-        return "", -1
+        return None
     return gate.kind, -1 if gate.kind == "PhaseShift" else gate.target
 
 
 def _blocks(gates: Iterable[Gate]) -> Iterator[tuple[list[Gate], list[Gate]]]:
     """Runs of commuting rotations, split into those that share one parity network and the others."""
-    for (kind, _), group in groupby(gates, family):
+    for kind, group in groupby(gates, family):
         block = list(group)
-        if kind not in ROTATIONS or not any(gate.mask for gate in block):
+        if kind is None or not any(gate.mask for gate in block):
             yield [], block
             continue
         width = reduce(or_, map(_support, block)).bit_count()

@@ -57,7 +57,8 @@ class Structured(Product):
         for stretch, repeats in self._stretches:
             groups: list[tuple[_Key, ...]] = []
             for key in filter(self._unit, (key for key, _ in self._keys(stretch))):
-                joins = groups and family(self._unit(groups[-1][-1])[-1]) == family(self._unit(key)[0])
+                kind = family(self._unit(key)[0])
+                joins = kind and groups and kind == family(self._unit(groups[-1][-1])[-1])
                 groups.append((*groups.pop(), key) if joins else (key,))  # lowering takes such neighbours together
             for group in groups:
                 total.add(counted(group), repeats)
