@@ -17,7 +17,7 @@ from .._circuits import gates
 from .._circuits.encodings.algebra import Circuit, Work, joined, undone
 from .._circuits.encodings.diffusion import Encoder
 from .._circuits.encodings.hamiltonian import SIGNAL_QUBITS, Blocks
-from .._circuits.encodings.sources import NoFormula, right_side
+from .._circuits.encodings.sources import right_side
 from .._circuits.evolution import entry_error, qsp_errors
 from .._circuits.multiplexer import NotSmooth
 from .._circuits.parts import Fourier, Tally
@@ -32,6 +32,7 @@ from .._lift.final import idling
 from .._lift.lift import Lift
 from .._lift.request import Request
 from .._lift.sizing import lift_system
+from .._operators.paths import NoFormula
 from .._precondition import choice, spectral
 from .._precondition.candidate import Candidate
 from .._precondition.diffusion import Diffusion

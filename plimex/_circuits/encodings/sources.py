@@ -1,13 +1,14 @@
 """The right-hand side of a diffusion in the symmetric spectral plan, from the formulas of its data."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..._operators.factors import SHORT_LINE, Coefficient, Factor, Stencil
+from ..._operators.factors import Coefficient, Stencil
+from ..._operators.paths import NoFormula, Path, paths_of
 from ..._precondition.diffusion import difference_factor
 from .. import gates
 from ..bands import Register
@@ -18,18 +19,6 @@ from .diagonals import diagonal, uniform
 from .diffusion import Encoder
 
 
-class NoFormula(ValueError):
-    """Data that have no short circuit."""
-
-
-class _Path(NamedTuple):
-    """One way through a source's factors. Along the axes in `points` it stands at one point, and elsewhere at all."""
-
-    weight: complex
-    points: dict[int, int]  # a negative index counts from the far end
-    coefficients: tuple[tuple[Coefficient, dict[int, int]], ...]  # each with the points at which it is taken
-
-
 def right_side(encoder: Encoder, error: float) -> Encoding:
     """F as the first column, within the share `error` of alpha. It cannot be controlled."""
     diffusion, columns = encoder.diffusion, list[tuple[int | None, Encoding]]()
@@ -37,7 +26,7 @@ def right_side(encoder: Encoder, error: float) -> Encoding:
         if weights[:, :1].count_nonzero():
             if flux is not None:
                 raise NoFormula("the scheme takes a difference of the initial data")
-            start = _Path(-1.0, {}, tuple((c, {}) for c in (*coefficients, diffusion.initial)))
+            start = Path(-1.0, {}, tuple((c, {}) for c in (*coefficients, diffusion.initial)))
             columns.append((None, _column(encoder, None, start, weights[:, :1], times[:1], error)))
     for term, weights, times in diffusion.sources:
         factors, flux, weight = list(term.factors), None, sum(weight for _, _, weight in term.coupling)
@@ -46,7 +35,7 @@ def right_side(encoder: Encoder, error: float) -> Encoding:
         if isinstance(outer, Stencil) and _is_divergence(outer) and diffusion.transforms[outer.axis].kind == "dst1":
             factors.remove(outer)
             flux, weight = outer.axis, -weight * difference_factor(outer) * diffusion.spacings[outer.axis]
-        columns += [(flux, _column(encoder, flux, path, weights, times, error)) for path in _paths(factors, weight)]
+        columns += [(flux, _column(encoder, flux, path, weights, times, error)) for path in paths_of(factors, weight)]
     summed, count = total([column for _, column in columns]), len(encoder.axes)
 
     def build(work: Work, control: Control) -> Circuit:
@@ -60,30 +49,8 @@ def _is_divergence(stencil: Stencil) -> bool:
     return stencil.columns > stencil.rows and bool(difference_factor(stencil)) and not stencil.edges
 
 
-def _paths(factors: Sequence[Factor], weight: complex) -> list[_Path]:
-    paths = [_Path(weight, {}, ())]
-    for factor in reversed(factors):
-        if isinstance(factor, Coefficient):
-            paths = [path._replace(coefficients=(*path.coefficients, (factor, path.points))) for path in paths]
-        elif isinstance(factor, Stencil):
-            paths = [onward for path in paths for onward in _through(factor, path)]
-    return paths
-
-
-def _through(stencil: Stencil, path: _Path) -> Iterator[_Path]:
-    axis, short = stencil.axis, stencil.shortened(max(0, stencil.rows - SHORT_LINE))
-    if axis not in path.points and stencil.band:
-        raise NoFormula("a source is differentiated")
-    entries = short.matrix.tocoo()
-    for row, column, value in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
-        if axis not in path.points or column == path.points[axis] % short.columns:
-            there = {axis: column - short.columns * (2 * column >= short.columns)}
-            points = path.points | {axis: row - short.rows * (2 * row >= short.rows)}
-            yield _Path(path.weight * value, points, tuple((c, there | at) for c, at in path.coefficients))
-
-
 def _column(
-    encoder: Encoder, flux: int | None, path: _Path, weights: sp.csr_array, times: np.ndarray, error: float
+    encoder: Encoder, flux: int | None, path: Path, weights: sp.csr_array, times: np.ndarray, error: float
 ) -> Encoding:
     """One path of a source on the slots and the modes, as a row of V takes it."""
     diffusion, time = encoder.diffusion, encoder.time
