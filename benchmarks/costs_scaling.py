@@ -55,14 +55,14 @@ PANELS = {
             3: (2, 3, 4, 7, 10, 14, 20),
         }.items()
     },
-    "transport, 1D": [(transport(2**k), transport_flops(2**k)) for k in (2, 3, 5, 7, 9)],
+    "transport, 1D": [(transport(2**k), transport_flops(2**k)) for k in (2, 3, 5, 7, 9, 14, 20, 30, 40)],
 }
 
 
 def dalzell(plan, cost):
     """κ ln(2√2/δ) queries make the state u, with its norm known (arXiv:2406.12086); each is priced as one of ours."""
-    if plan._variant.outline:
-        alpha, sigma = plan._variant.outline.encoder.matrix().alpha, plan._variant.outline.lift.dynamics.sigma
+    if outline := plan._variant.outline:
+        alpha, sigma = outline.matrix(outline.sign_qubit + 1).alpha, outline.lift.dynamics.sigma
     else:
         alpha, sigma = plan._variant.circuits.design("qsp").encoded.blocks.H2.alpha, plan._lift.dynamics.sigma
     queries, each = alpha / sigma * math.log(2 * math.sqrt(2) / TOL), cost.stages["evolution"]["t_gates"] / cost.queries
@@ -97,7 +97,7 @@ def rows(path):
         axes.grid(color="0.92")
     figure.supylabel("T gates, or flops, for one quantity to 1%")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
-    figure.savefig(path, dpi=90)
+    figure.savefig(path, dpi=130)
 
 
 def telegraph():

@@ -7,7 +7,8 @@ from typing import Any
 
 from ._circuits.circuits import Circuits
 from ._circuits.short import ShortCircuits, requests
-from ._costs.outline import Outline, applies
+from ._costs.choice import outline_of
+from ._costs.outline import Outline
 from ._costs.resources import Resources, multiplies_out, of_plan
 from ._errors import PlimexError
 from ._files.counts import Counts
@@ -18,13 +19,15 @@ from ._lift.planner import make_lift
 from ._lift.request import Request
 from ._options import Trotter, evolution_of
 
+_LARGEST_TABLES = 2**17  # unknowns of one level, up to which data with no formula are counted within about a minute
+
 
 class Variant:
     """One of those plans, and the way to the others. Each is made when it is first needed."""
 
     def __init__(self, request: Request, sampled: bool = False, lift: Lift | None = None) -> None:
         self.request, self.sampled = request, sampled
-        self.outline = Outline(request) if not (sampled or lift) and applies(request) else None
+        self.outline = None if sampled or lift else outline_of(request)
         if not self.outline:
             self.lift = lift or make_lift(request, sampled)
 
@@ -99,14 +102,19 @@ class Variant:
             evolution = "qsp" if self.outline or multiplies_out(self.lift) else "structured"
         choice = evolution_of(evolution)
         if self.outline and choice in ("qsp", "exact"):
-            return (self._final_outline if final else self.outline).resources(choice == "exact", error)
+            try:
+                return (self._final_outline if final else self.outline).resources(choice == "exact", error)
+            except PlimexError:
+                if self.request.problem._size > _LARGEST_TABLES:  # otherwise the result says that tables were used
+                    raise
         variant = self.for_final if final else self
         design = variant.circuits.design("qsp" if choice == "exact" else choice)
         return of_plan(self.request, variant.lift, design, choice == "exact", final, error)
 
     @cached_property
     def _final_outline(self) -> Outline:
-        return Outline(self.request, final=True)
+        assert self.outline
+        return type(self.outline)(self.request, final=True)
 
     def described(self) -> dict[str, str]:
         return self.outlined.described() if self.outlined else describe(self.request, self.lift)

@@ -70,6 +70,13 @@ class Transform:
             return 2 * np.pi * np.where(2 * rows > self.length, rows - self.length, rows) / self.length
         return np.pi * (self.first_mode + rows) / self.width
 
+    def column(self, point: int, rows: np.ndarray) -> np.ndarray:
+        """These rows of a sine or cosine transform at one point. A row with no wave or the most weighs half."""
+        halved = np.isin(self.first_mode + rows, (0, self.width))
+        return (np.cos if self.even[0] else np.sin)(self.angles(rows) * (point + self.gap)) * np.sqrt(
+            (2 - halved) / self.width
+        )
+
     def apply(self, values: np.ndarray, axis: int, inverse: bool = False) -> np.ndarray:
         if self.periodic:
             return (fft.ifft if inverse else fft.fft)(values, axis=axis, norm="ortho")

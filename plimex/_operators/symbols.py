@@ -35,7 +35,7 @@ class Symbols:
             for row, column, _ in term.coupling
             for axis, pair in enumerate(zip(self.basis.transforms[row], self.basis.transforms[column], strict=True))
         }
-        return all(_diagonalised(*chain) for chain in chains)
+        return all(diagonalised(*chain) for chain in chains)
 
     def affine(self, t: float, tau: float = 0.0) -> Affine:
         rows, columns, symbols = self._entries
@@ -83,11 +83,18 @@ class Symbols:
 
 def along(stencils: Sequence[Stencil], to: Transform, of: Transform) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A product of stencils between two transforms along one axis: rows, columns, and the value in each."""
-    shift = of.first_mode - to.first_mode
+    shift = round(of.first_mode - to.first_mode)
+    columns = np.arange(max(0, -shift), min(of.length, to.length - shift))
+    symbol = symbol_of(stencils, to, of, columns)
+    kept = symbol != 0
+    return columns[kept] + shift, columns[kept], symbol[kept]
+
+
+def symbol_of(stencils: Sequence[Stencil], to: Transform, of: Transform, columns: np.ndarray) -> np.ndarray:
+    """The factor by which the product takes these modes of `of` to those of `to` with as many waves."""
     same, flipped = to.even == of.even, all(a != b for a, b in zip(to.even, of.even, strict=True))
     if not (same or flipped) or not all(stencil.band for stencil in stencils):
-        return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
-    columns = np.arange(max(0, -round(shift)), min(of.length, to.length - round(shift)))
+        return np.zeros(len(columns))
     angles = of.angles(columns)
     symbol = reduce(np.multiply, (s.symbol(angles) for s in stencils), np.exp(1j * (of.gap - to.gap) * angles))
     size = _ROUNDING * np.abs(symbol)
@@ -95,11 +102,10 @@ def along(stencils: Sequence[Stencil], to: Transform, of: Transform) -> tuple[np
         symbol = symbol.real if same else -symbol.imag if of.even[0] else symbol.imag
     elif (np.abs(symbol.imag) <= size).all():
         symbol = symbol.real
-    kept = np.abs(symbol) > size
-    return columns[kept] + round(shift), columns[kept], symbol[kept]
+    return np.where(np.abs(symbol) > size, symbol, 0.0)
 
 
-def _diagonalised(stencils: Sequence[Stencil], to: Transform, of: Transform) -> bool:
+def diagonalised(stencils: Sequence[Stencil], to: Transform, of: Transform) -> bool:
     cut = max(0, of.length - SHORT_LINE)
     stencils = [stencil.shortened(cut) for stencil in stencils]
     to, of = replace(to, length=to.length - cut), replace(of, length=of.length - cut)

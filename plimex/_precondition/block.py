@@ -6,6 +6,7 @@ A conserved quantity makes the stiff matrix singular, and then no diagonal scali
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.linalg as la
@@ -40,11 +41,19 @@ def similar(problem: Problem, candidate: Candidate) -> Iterator[Candidate]:
     system = candidate.system
     own = own_scaling(problem, system).columns
     yield (candidate := candidate.scaled("", 1 / own, own))
-    H, slots = candidate.system.H, len(system.level)
-    balanced = [np.tile(d, slots) for d in balancings(H, len(system.y0)) if d.min() < _WORTH_BALANCING]
-    if balanced:  # κ goes about as ‖H‖²
-        d = min(balanced, key=lambda d: spectra.norm_bound(rescale(H, 1 / d, d)) / d.min() ** (SPREAD_POWER / 2))
+    if (d := balanced(candidate.system.H, len(system.y0))) is not None:
         yield candidate.scaled("balanced", 1 / d, d)
+
+
+def balanced(H: sp.csr_array, size: int) -> np.ndarray | None:
+    """The best units for each slot's `size` unknowns, over all of H's rows, if any differ much from the present."""
+    ways = [np.tile(d, H.shape[0] // size) for d in balancings(H, size) if d.min() < _WORTH_BALANCING]
+    return min(ways, key=partial(toll, H), default=None)
+
+
+def toll(H: sp.csr_array, d: np.ndarray) -> float:
+    """About the root of the cost in the units `d`, as κ goes about as ‖H‖²."""
+    return float(spectra.norm_bound(rescale(H, 1 / d, d)) / d.min() ** (SPREAD_POWER / 2))
 
 
 def by_point(layout: Layout) -> np.ndarray | None:
@@ -116,7 +125,7 @@ def inverse_blocks(system: System, clusters: np.ndarray, kept: np.ndarray) -> sp
             inside = block[members.ravel()[entries.row]] == block[entries.col]
             stack[entries.row[inside], place[entries.col[inside]]] = entries.data[inside]
             wanted = np.flatnonzero((target[members] >= 0).any(axis=0))
-            if (values := _inverses(stack.reshape(-1, width, width), wanted)) is None:
+            if (values := inverses_of(stack.reshape(-1, width, width), wanted)) is None:
                 return None
             rows = target[members[:, wanted]]
             where = np.nonzero(values * (rows >= 0)[:, :, None])
@@ -130,7 +139,7 @@ def _blocks(system: System, clusters: np.ndarray) -> np.ndarray:
     return system.row_level * (clusters.max() + 1) + np.tile(clusters, len(system.level))
 
 
-def _inverses(blocks: np.ndarray, wanted: np.ndarray) -> np.ndarray | None:
+def inverses_of(blocks: np.ndarray, wanted: np.ndarray) -> np.ndarray | None:
     """The `wanted` rows of each block's inverse."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore", la.LinAlgWarning)

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from .._operators.basis import Transform
 from .._operators.factors import Coefficient, Stencil, Term
-from .._operators.symbols import _diagonalised as diagonalised
+from .._operators.symbols import diagonalised
 from .._problems.base import Problem
 from .._schemes.factored import Factored
 from .._schemes.system import System, scheme_terms

@@ -120,6 +120,10 @@ class Problem(ABC):
         """The same problem on at most `n` points along each axis, if it has a grid and its data are not arrays."""
         return None
 
+    def _refined(self, more: int) -> "Problem":
+        """The same problem with `more` points along each axis, if it has a grid."""
+        return self
+
     @abstractmethod
     def _implicit(self, t: float, tau: float) -> Affine:
         """The stiff part at time `t`, for steps of length `tau`."""

@@ -83,6 +83,10 @@ class Gridded(Problem):
         counts = tuple(min(count, n) for count in self.n) if isinstance(self.n, tuple) else min(self.n, n)
         return type(self)(n=counts, **self._arguments)
 
+    def _refined(self, more: int) -> Problem:
+        counts = tuple(count + more for count in self.n) if isinstance(self.n, tuple) else self.n + more
+        return type(self)(n=counts, **self._arguments) if more else self
+
 
 class _Frozen(Problem):
     """`problem` in `basis`, with each coefficient replaced by its mean. Its sources and y0 are zero."""

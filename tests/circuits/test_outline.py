@@ -11,6 +11,7 @@ import plimex
 from plimex import Options
 from plimex._cli import main
 from plimex._costs import outline
+from plimex._costs.diffusion import DiffusionOutline
 
 HUGE = 2**20 - 1
 
@@ -33,9 +34,9 @@ def test_the_t_count_of_a_million_points_is_within_30_times_that_of_31():
     [{}, {"boundary": lambda t, x: 1 - x, "eps": 1e-3}, {"a": lambda t, x: 1 + 9 * t * x, "source": lambda t, x: x}],
 )
 def test_an_outline_foretells_the_plan_of_a_finer_grid(monkeypatch, arguments):
-    monkeypatch.setitem(outline._COARSE_QUBITS, 1, 5)
+    monkeypatch.setitem(outline.COARSE_QUBITS, 1, 5)
     plan = plimex.schrodingerize(heat(1023, **arguments), 4)
-    truth, guess = plan.resources("exact"), outline.Outline(plan._request).resources(True, 1e-3)
+    truth, guess = plan.resources("exact"), DiffusionOutline(plan._request).resources(True, 1e-3)
     assert "symmetric" in str(plan)
     for name in ("queries", "repetitions", "circuits"):
         assert 1 / 2 < getattr(guess, name) / getattr(truth, name) < 2
@@ -43,7 +44,7 @@ def test_an_outline_foretells_the_plan_of_a_finer_grid(monkeypatch, arguments):
 
 def test_the_data_of_an_outline_are_amplified_to_the_anchor():
     problem = heat(7, u0=lambda x: np.sin(19 * x), eps=0.05)
-    sketch = outline.Outline(plimex.schrodingerize(problem, 2, options=Options(work_qubits=3))._request)
+    sketch = DiffusionOutline(plimex.schrodingerize(problem, 2, options=Options(work_qubits=3))._request)
     circuit, _, amplitude = sketch.data(sketch.qubits)
     state, lift = run([gate for part in circuit for gate in part], {0: 1.0}), sketch.lift
     found = np.array([state.get(k, 0) for k in range(len(lift.initial))])

@@ -202,6 +202,15 @@ def direct_sum(branches: Sequence[tuple[Control, Encoding]]) -> Encoding:
     return Encoding(alpha, flags, build, all(branch.hermitian for _, branch in branches), error)
 
 
+def by_flags(branches: Callable[[int], Sequence[tuple[Control, Encoding]]], count: int) -> Encoding:
+    """The direct sum of `branches`, given the first of the `count` flags that were taken last."""
+
+    def build(work: Work, control: Control) -> Circuit:
+        return direct_sum(branches(work.flag - count)).build(work, control)
+
+    return replace(direct_sum(branches(0)), build=build)
+
+
 def dilation(inner: Encoding, qubit: int, axis: str = "Y") -> Encoding:
     """The Hermitian [[0, A†], [A, 0]] over `qubit`, or with axis "Y", [[0, −iA†], [iA, 0]]."""
     if inner.hermitian:

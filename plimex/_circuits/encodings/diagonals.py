@@ -9,13 +9,14 @@ import numpy as np
 from .. import gates, multiplexer
 from ..bands import Register
 from ..gates import Control, Gate
-from .algebra import IDENTITY, Circuit, Encoding, Work, product, total
+from .algebra import IDENTITY, Circuit, Encoding, Work, product, rotations, total
 
 Function = Callable[..., np.ndarray]  # of one array of indices for each register
 
 _TABLE_QUBITS = 10  # up to which a table costs no more than a few terms would
 _HEADROOM = 1.1  # above the peak; it keeps arccos smooth, and covers a peak between the samples
 _SAMPLES = 2**15  # over all registers together
+_MODE_SAMPLES = 257  # between the ends, where a short stencil has only a few waves
 _WAVES, _FREQUENCIES = 4, 16  # the most Fourier terms that are tried, and the most half waves in one
 _MOST_PRODUCTS = 24  # in a sum that stands for one function; a longer sum is no short formula
 
@@ -52,6 +53,20 @@ def diagonal(function: Function, registers: Sequence[Register], error: float) ->
     return _waves(registers[0], axes[0], values, error) or _smooth(function, registers[0], values, error)
 
 
+def graded(function: Function, register: Register, error: float) -> Encoding:
+    """A function of the mode number, which may vary on every scale near the register's ends and is smooth between."""
+    if register.bits <= _TABLE_QUBITS:
+        return table(*tabulate(function, [register]), error)
+    samples, parts = function(np.union1d(register.samples(_MODE_SAMPLES), near_ends(register))), []
+    for unit, part in ((1, np.real), (1j, np.imag)):
+        values = part(samples)
+        if np.ptp(values) > error / 2:
+            parts.append(unit * _smooth(lambda k, part=part: part(function(k)), register, values, error / 2))
+        elif np.abs(values).max() > error / 2:
+            parts.append(unit * values[0] * IDENTITY)
+    return total(parts)
+
+
 def tabulate(function: Function, registers: Sequence[Register]) -> tuple[np.ndarray, list[int]]:
     """The function's table, with NaN in the padding, and the qubits of its index."""
     values = np.asarray(function(*np.meshgrid(*(np.arange(r.count) for r in registers), indexing="ij")))
@@ -73,10 +88,14 @@ def _turned(
     return Encoding(alpha, 1, build, len(kinds) == 1, error)
 
 
+def near_ends(register: Register) -> np.ndarray:
+    """Four indices in each octave from either end."""
+    ends = np.round((register.count - 1) * 2.0 ** -np.arange(0, register.bits + 1.5, 0.25)).astype(np.int64)
+    return np.concatenate([ends, register.count - 1 - ends])
+
+
 def _smooth(function: Function, register: Register, samples: np.ndarray, error: float) -> Encoding:
-    ends = np.round((register.count - 1) * 2.0 ** -np.arange(0, register.bits + 1, 0.25)).astype(np.int64)
-    near_ends = function(np.concatenate([ends, register.count - 1 - ends]))
-    alpha = _HEADROOM * float(max(np.abs(samples).max(), np.abs(near_ends).max()))
+    alpha = _HEADROOM * float(max(np.abs(samples).max(), np.abs(function(near_ends(register))).max()))
 
     def angle(k: np.ndarray) -> np.ndarray:
         sizes = np.real(function(k)) / alpha
@@ -179,3 +198,13 @@ def uniform(register: Register) -> Encoding:
         return [[Gate("RY", math.pi / 2, qubit, *control) for qubit in register.qubits] if control[0] else spread]
 
     return Encoding(2 ** (register.bits / 2), 0, build)
+
+
+def envelope(heights: np.ndarray, register: Register) -> Encoding:
+    """The column that is heights[b] at each index of b binary digits. The register starts at 0."""
+    shares = heights * np.sqrt(np.r_[1.0, 2.0 ** np.arange(register.bits)])
+    below, sequence = np.hypot.accumulate(shares), list[Gate]()
+    for bit, qubit in reversed(list(enumerate(register.qubits))):  # after the leading one, every bit is even odds
+        turn, higher = 2 * math.atan2(shares[bit + 1], below[bit]), gates.mask_of(register.qubits[bit + 1 :])
+        sequence += [Gate("RY", math.pi / 2, qubit), Gate("RY", turn - math.pi / 2, qubit, higher, 0)]
+    return float(below[-1]) * rotations(sequence)

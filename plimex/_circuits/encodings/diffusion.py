@@ -9,8 +9,8 @@ where the small matrices T come from the scheme. No norm in this product depends
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -23,22 +23,13 @@ from ..arithmetic import Cordic, add_constant
 from ..bands import Register
 from ..gates import Control, Gate
 from ..parts import Tally
-from .algebra import Circuit, Encoding, Shared, Work, conjugated, dilation, direct_sum, product, total
+from .algebra import Circuit, Encoding, Shared, Work, by_flags, conjugated, dilation, product, total
 from .diagonals import diagonal, tabulate
 from .matrices import banded
 
 _TABLE_QUBITS = 11  # up to which a table of angles is cheaper than arithmetic
 _LARGEST_TABLE_QUBITS = 22  # of a table that is still built in seconds, where no formula fits
 _GUARD_BITS = 5  # the sign, and the rounding of some fifty turns
-
-
-def _by_flags(branches: Callable[[int], Sequence[tuple[Control, Encoding]]], count: int) -> Encoding:
-    """The direct sum of `branches`, given the first of the `count` flags that were taken last."""
-
-    def build(work: Work, control: Control) -> Circuit:
-        return direct_sum(branches(work.flag - count)).build(work, control)
-
-    return replace(direct_sum(branches(0)), build=build)
 
 
 @dataclass(frozen=True)
@@ -70,7 +61,7 @@ class Encoder:
             for flux in [None, *range(len(self.axes))]
         ]
 
-        inner = _by_flags(lambda first: [(self.component(first, k), b) for k, b in enumerate(branches)], len(self.axes))
+        inner = by_flags(lambda first: [(self.component(first, k), b) for k, b in enumerate(branches)], len(self.axes))
         return conjugated(self.isometry, inner, len(self.axes), self._turn_error)
 
     def component(self, first: int, number: int) -> Control:
@@ -152,7 +143,7 @@ class Encoder:
         inner, flags = on_points({}), max(self.spare_qubits(axis, summand.flux) for axis in used)
         for axis in wide:
             sides = inner, on_points({axis: np.array(2 ** self.axes[axis].bits)})
-            inner = _by_flags(lambda first, sides=sides: [(gates.on(first, k), sides[k]) for k in (0, 1)], flags)  # type: ignore[misc]
+            inner = by_flags(lambda first, sides=sides: [(gates.on(first, k), sides[k]) for k in (0, 1)], flags)  # type: ignore[misc]
         return conjugated(frame, inner, flags, len(used) * self._turn_error)
 
     def _over_slots(self, weights: sp.csr_array, error: float) -> Encoding:

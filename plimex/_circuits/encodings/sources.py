@@ -79,9 +79,9 @@ def _column(
             return at(times[0], varying, *k) * np.ones(np.shape(k[0]) if k else ())
 
         uniform_part = at(times, [pair for pair in path.coefficients if pair not in varying])
-        slots, over = _vector(weights @ (uniform_part * np.ones(len(times))), time), [registers[a] for a in spread]
+        slots, over = column_of(weights @ (uniform_part * np.ones(len(times))), time), [registers[a] for a in spread]
     samples = values(*np.meshgrid(*(register.samples(33) for register in over), indexing="ij"))
-    starts = [_point(r, path.points[axis]) if axis in path.points else _ones(r) for axis, r in enumerate(registers)]
+    starts = [point(r, path.points[axis]) if axis in path.points else ones(r) for axis, r in enumerate(registers)]
     inner = product(diagonal(values, over, error * np.abs(samples).max()), slots, *starts)
 
     def build(work: Work, control: Control) -> Circuit:
@@ -91,18 +91,18 @@ def _column(
     return Encoding(inner.alpha, 1 + inner.flags, build, error=inner.error)
 
 
-def _vector(values: np.ndarray, register: Register) -> Encoding:
+def column_of(values: np.ndarray, register: Register) -> Encoding:
     padded = np.pad(values, (0, 2**register.bits - len(values)))
     if not padded.any() or not register.bits:
         return padded[0] * IDENTITY
     return float(np.linalg.norm(padded)) * rotations(gates.shifted(loading(padded), register.start))
 
 
-def _point(register: Register, index: int) -> Encoding:
+def point(register: Register, index: int) -> Encoding:
     return product(*(pauli("X", register.start + bit) for bit in gates.set_bits(index % register.count)))
 
 
-def _ones(register: Register) -> Encoding:
+def ones(register: Register) -> Encoding:
     """A one at each point. The grid of a fast transform has at most one index of padding, which a flag marks."""
     if register.count == 2**register.bits:
         return uniform(register)

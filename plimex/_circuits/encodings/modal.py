@@ -1,0 +1,179 @@
+"""The block system of constant coefficients on a line, and its right-hand side, at any size.
+
+Each entry of a step's small matrix G is a smooth function of the mode's logarithm, and so a rotation with a few
+terms for each bit.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._precondition.modal import Datum, Input, Modal
+from ..._problems.base import qubits_for
+from .. import gates, transforms
+from ..arithmetic import add_constant
+from ..bands import Register
+from ..gates import Control
+from .algebra import (
+    IDENTITY,
+    Circuit,
+    Encoding,
+    Work,
+    by_flags,
+    conjugated,
+    dilation,
+    direct_sum,
+    pauli,
+    product,
+    total,
+)
+from .diagonals import Function, diagonal, envelope, graded, near_ends, table, uniform
+from .matrices import banded, flips
+from .sources import column_of, ones, point
+
+
+@dataclass(frozen=True)
+class ModalEncoder:
+    """`rows` and `columns` weigh each level, and each field is counted in its entry of `units`.
+
+    `error` is allowed in the whole matrix.
+    """
+
+    modal: Modal
+    rows: np.ndarray
+    columns: np.ndarray
+    units: np.ndarray
+    error: float
+
+    @cached_property
+    def modes(self) -> Register:
+        return Register(0, qubits_for(self.modal.count), self.modal.count)
+
+    @cached_property
+    def fields(self) -> Register:
+        return Register(self.modes.bits, qubits_for(len(self.units)), len(self.units))
+
+    @cached_property
+    def time(self) -> Register:
+        return Register(self.fields.start + self.fields.bits, qubits_for(len(self.rows)), len(self.rows))
+
+    @property
+    def qubits(self) -> int:
+        return self.time.start + self.time.bits
+
+    def matrix(self, dilated: int | None = None) -> Encoding:
+        """H, or its `dilation` over a qubit."""
+        size, lags = 2**self.time.bits, [lag for lag in self.modal.lags if lag < len(self.rows)]
+        own = np.pad(self.rows * self.columns, (0, size - len(self.rows)), constant_values=np.nan)
+        terms = [table(own, self.time.qubits, self.error / 4)]
+        for lag in lags:
+            weights = np.pad(-self.rows[lag:] * self.columns[:-lag], (0, size - len(self.rows)))
+            shift = banded(sp.diags_array(weights, offsets=-lag, format="csr"), [self.time], 0.0, masks=False)
+            error = self.error / (2 * len(lags) * shift.alpha)
+            terms.append(product(self._response(("y", lag), None, error), shift))
+        return total(terms) if dilated is None else dilation(total(terms), dilated)
+
+    def right_side(self, error: float) -> Encoding:
+        """F as the first column, within about the share `error` of alpha."""
+        columns = [(self._in_space if d.point is None else self._at_wall)(d, error) for d in self.modal.data]
+        return total(columns)
+
+    def _response(self, key: Input, field: int | None, error: float, factor: Function = np.ones_like) -> Encoding:
+        """Each level's response to an input on all fields, or on one, times `factor` of the mode.
+
+        Levels with the same matrices share their gates.
+        """
+        levels, kinds = np.unique(self.modal.alike, return_inverse=True)
+        blocks, bits = (
+            [self._block(level, key, field, error, factor) for level in levels.tolist()],
+            qubits_for(len(levels)),
+        )
+        if not bits:
+            return blocks[0]
+
+        def label(work: Work) -> Circuit:
+            places = (_holding(self.time, level) for level in range(len(kinds)))
+            marks = zip(places, kinds.tolist(), strict=True)
+            return [gates.toggle(work.flag + bit, place) for place, kind in marks for bit in gates.set_bits(kind)]
+
+        def branches(first: int) -> list[tuple[Control, Encoding]]:
+            return [(_holding(Register(first, bits, 0), kind), block) for kind, block in enumerate(blocks)]
+
+        return conjugated(label, by_flags(branches, bits), bits)
+
+    def _block(self, level: int, key: Input, field: int | None, error: float, factor: Function) -> Encoding:
+        """A sum over the bands of the field register, in each of which a field takes from one other."""
+        size = 2**self.fields.bits
+
+        def entry(row: int, column: int, modes: np.ndarray) -> np.ndarray:
+            matrices = self.modal.responses(level, modes).get(key)
+            scale = (1.0 if field is not None else self.units[column]) / self.units[row]
+            return np.zeros(len(modes)) if matrices is None else scale * factor(modes) * matrices[:, row, column]
+
+        def encoded(row: int, column: int) -> Encoding:
+            if max(row, column) >= self.fields.count or field not in (None, column):
+                return 0 * IDENTITY
+            return graded(partial(entry, row, column), self.modes, error / size)
+
+        bands = [
+            [(_holding(self.fields, row), encoded(row, row ^ band)) for row in range(size)] for band in range(size)
+        ]
+        return total([product(direct_sum(b), flips(k << self.fields.start)) for k, b in enumerate(bands)])
+
+    def _in_space(self, datum: Datum, error: float) -> Encoding:
+        modal, transform, weights = self.modal, self.modal.transforms[datum.field], self.rows * datum.weights
+        points = self.modes._replace(count=transform.length)
+        if any(coefficient.in_time for coefficient in datum.coefficients):
+
+            def function(level: np.ndarray, k: np.ndarray) -> np.ndarray:
+                known = np.minimum(level, len(weights) - 1)
+                return np.asarray((level == known) * weights[known] * modal.values(datum, known, k))
+
+            over, levels = [self.time._replace(count=2**self.time.bits), points], uniform(self.time)
+        else:
+            function = partial(modal.values, datum, np.array(0))
+            over, levels = [points], column_of(weights, self.time)
+        peak = np.abs(function(*np.meshgrid(*(register.samples(257) for register in over), indexing="ij"))).max()
+        if not peak * levels.alpha:
+            return 0 * IDENTITY
+
+        def into_modes(work: Work, control: Control) -> Circuit:
+            qubits, scratch = self.modes.qubits, work.clean(self.modes.bits + 1)
+            sequence = transforms.fast(transform, qubits, work.flag, scratch, error)
+            sequence += add_constant(qubits, modal.offset(datum.field), scratch=scratch)
+            return [gates.only_where(sequence, control)]
+
+        size = self._largest(datum, near_ends(self.modes)).max()
+        on_points = diagonal(function, over, error * peak), levels, ones(points), point(self.fields, datum.field)
+        response = self._response(datum.input, datum.field, error * size)
+        return product(response, Encoding(1.0, 1, into_modes), *on_points)
+
+    def _at_wall(self, datum: Datum, error: float) -> Encoding:
+        """A wall reaches every mode. The state starts with about the right amplitude in each octave of them."""
+        modal, modes = self.modal, np.union1d(near_ends(self.modes), 2 ** np.arange(self.modes.bits + 1) - 1)
+        heights = np.zeros(self.modes.bits + 1)
+        np.maximum.at(heights, np.frexp(modes)[1], self._largest(datum, modes) * abs(modal.wall_spectrum(datum, modes)))
+        if not heights.any():
+            return 0 * IDENTITY
+        heights = heights.clip(error * heights.max() / math.sqrt(modal.count))
+
+        def factor(modes: np.ndarray) -> np.ndarray:
+            return modal.wall_spectrum(datum, modes) / heights[np.frexp(modes)[1]]
+
+        assert datum.point is not None
+        signs = [(-1) ** modal.offset(datum.field) * pauli("Z", 0)] * (datum.point < 0)
+        start = column_of(self.rows * datum.weights, self.time), point(self.fields, datum.field)
+        response = self._response(datum.input, datum.field, error, factor)
+        return product(response, *signs, envelope(heights, self.modes), *start)
+
+    def _largest(self, datum: Datum, modes: np.ndarray) -> np.ndarray:
+        """For each mode, the largest response of any field in any level."""
+        found = (self.modal.responses(level, modes).get(datum.input) for level in np.unique(self.modal.alike).tolist())
+        return np.max([abs(one[:, :, datum.field] / self.units) for one in found if one is not None], axis=(0, 2))
+
+
+def _holding(register: Register, value: int) -> Control:
+    return gates.mask_of(register.qubits), value << register.start
