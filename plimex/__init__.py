@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from ._solution import Solution, load
     from ._solve import schrodingerize, solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "PDE",

@@ -48,11 +48,6 @@ class Evolution:
         return sum(count for _, count in self.schedule)
 
     @property
-    def finest(self) -> float:
-        """The shortest step."""
-        return min(dt for dt, _ in self.schedule)
-
-    @property
     def queries(self) -> int:
         """Calls to the block encoding, or passes over the pieces. No gate is made."""
         if not self.encoded:
