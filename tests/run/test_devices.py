@@ -198,7 +198,7 @@ def test_a_run_that_cannot_work_is_refused(settings, message):
 
 @pytest.mark.parametrize("device", ["plimex.qubit", "lightning.qubit"])
 def test_a_huge_run_is_refused_with_its_size_before_planning(device, monkeypatch):
-    monkeypatch.setattr(plimex._plan, "make_lift", None)
+    monkeypatch.setattr(plimex._variants, "make_lift", None)
     with pytest.raises(plimex.PlimexError, match="GiB"):
         plimex.solve(plimex.Heat(255, a=1, u0=1, t_end=0.1, dim=3), 4096, device=device)
 
