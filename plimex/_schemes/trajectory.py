@@ -83,7 +83,7 @@ class Trajectory:
         shortest = max(1e-18 * self._span, 16 * math.ulp(t))
         while True:
             self._tries -= 1
-            end = stop if t + 1.1 * max(h, shortest) >= stop else t + max(h, shortest)
+            end = stop if max(h, shortest) >= (stop - t) / 1.1 else t + max(h, shortest)
             middle = t / 2 + end / 2
             with np.errstate(all="ignore"):
                 whole = self._step(t, end, y)
