@@ -1,6 +1,6 @@
 """A plan for the last level alone.
 
-Idle levels that repeat the last one make it as likely as the whole history. Multiplying its unknowns by
+Idle levels that repeat the last one make it likelier, for a deeper circuit. Multiplying its unknowns by
 √(their number) has the same effect on the state and on σ_min, and takes no more qubits.
 """
 
