@@ -12,8 +12,8 @@ from cases import scalar
 import plimex
 
 RELEASED = Path(__file__).parent / "data" / "released"
-FIRST, SECOND = RELEASED / "0.1.0", RELEASED / "0.2.0"
-COUNTS = ["whole.json", "amplified.json", "mitigated.json", "modes.json"]  # of the second release
+FIRST = RELEASED / "0.1.0"
+RESUMING = [RELEASED / "0.2.0", RELEASED / "0.3.0"]  # whose counts open without a plan, and whose runs resume
 
 
 def expected(folder):
@@ -26,8 +26,8 @@ def final(path):
     return np.array(parts["real"]) + 1j * np.array(parts["imag"])
 
 
-def samples(suffix):
-    paths = [folder / name for folder in (FIRST, SECOND) for name in expected(folder) if name.endswith(suffix)]
+def samples(suffix, folders=(FIRST, *RESUMING)):
+    paths = [folder / name for folder in folders for name in expected(folder) if name.endswith(suffix)]
     return [pytest.param(path, id=f"{path.parent.name}/{path.name}") for path in paths]
 
 
@@ -35,10 +35,9 @@ def jobs(path):
     return json.loads(Path(path).read_text())["jobs"]
 
 
-@pytest.fixture(scope="module")
-def run():
-    """The call that wrote each counts file of the second release. Loading the script writes nothing."""
-    return runpy.run_path(str(SECOND / "make.py"))["run"]
+def run_again(original, counts_file):
+    """Repeat the call that wrote the counts file `original`. Loading the release's script writes nothing."""
+    return runpy.run_path(str(original.parent / "make.py"))["run"](original.name, counts_file)
 
 
 @pytest.mark.parametrize("path", samples(".npz"))
@@ -59,38 +58,39 @@ def test_solutions_open_and_survive_another_save(path, tmp_path):
 @pytest.mark.parametrize("path", samples(".toml"))
 def test_problem_files_mean_the_same(path):
     problem, settings = plimex.read_problem(path)
-    reference = plimex.solve_classical(problem, settings["steps"], settings.get("scheme", "imex-euler"))
+    reference = plimex.solve_classical(problem, settings.get("steps"), settings.get("scheme"))
     assert np.allclose(reference.y[-1], final(path), rtol=0, atol=1e-12)
     assert np.allclose(plimex.solve(problem, **settings).y[-1], final(path), rtol=0, atol=2e-3)
 
 
-@pytest.mark.parametrize("name", COUNTS)
-def test_counts_open_without_a_plan(name):
-    sol = plimex.load(SECOND / name)
-    assert np.allclose(sol.y[-1], final(SECOND / name), rtol=0, atol=1e-9)
-    assert sol.counts["jobs"] == jobs(SECOND / name)
+@pytest.mark.parametrize("path", samples(".json", RESUMING))
+def test_counts_open_without_a_plan(path):
+    sol = plimex.load(path)
+    assert np.allclose(sol.y[-1], final(path), rtol=0, atol=1e-9)
+    assert sol.counts["jobs"] == jobs(path)
 
 
-@pytest.mark.parametrize("name", COUNTS)
-def test_the_call_that_wrote_a_finished_run_takes_it_up_and_adds_no_job(name, run, tmp_path):
-    path = shutil.copy(SECOND / name, tmp_path)
-    assert np.allclose(run(name, path).y[-1], final(SECOND / name), rtol=0, atol=1e-9)
-    assert jobs(path) == jobs(SECOND / name)
+@pytest.mark.parametrize("original", samples(".json", RESUMING))
+def test_the_call_that_wrote_a_finished_run_takes_it_up_and_adds_no_job(original, tmp_path):
+    path = shutil.copy(original, tmp_path)
+    assert np.allclose(run_again(original, path).y[-1], final(original), rtol=0, atol=1e-9)
+    assert jobs(path) == jobs(original)
 
 
-def test_an_unfinished_run_resumes_and_keeps_its_jobs(run, tmp_path):
-    path = shutil.copy(SECOND / "unfinished.json", tmp_path)
-    kept, whole = jobs(path), jobs(SECOND / "modes.json")
+@pytest.mark.parametrize("release", RESUMING, ids=lambda folder: folder.name)
+def test_an_unfinished_run_resumes_and_keeps_its_jobs(release, tmp_path):
+    path, finished = shutil.copy(release / "unfinished.json", tmp_path), release / "modes.json"
+    kept, whole = jobs(path), jobs(finished)
     kept[0]["id"] = "paid for"  # the same seed would give the same counts again, but not this mark
     Path(path).write_text(json.dumps(json.loads(Path(path).read_text()) | {"jobs": kept}))
     assert len(kept) < len(whole)
 
-    sol = run("modes.json", path)
+    sol = run_again(finished, path)
 
     assert jobs(path)[: len(kept)] == kept
     assert [job["label"] for job in jobs(path)] == [job["label"] for job in whole]
     assert sum(sum(job["counts"].values()) for job in jobs(path)) == sum(sum(job["counts"].values()) for job in whole)
-    assert np.all(abs(sol.y[-1] - final(SECOND / "modes.json")) < 5 * plimex.load(SECOND / "modes.json").stderr[-1])
+    assert np.all(abs(sol.y[-1] - final(finished)) < 5 * plimex.load(finished).stderr[-1])
     np.testing.assert_allclose(plimex.load(path).y, sol.y, rtol=0, atol=1e-12)
 
 
