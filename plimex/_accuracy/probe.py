@@ -30,7 +30,8 @@ def of_problem(problem: Problem, t: np.ndarray, pieces: int) -> np.ndarray:
     if problem._nonlinear is None:
         return march(problem._equation, t, pieces)
     times = np.append(np.linspace(t[:-1], t[1:], pieces, endpoint=False).T, t[-1])
-    return newton.march(March(problem, times), RADAU5, _NEWTON_ACCURACY).history()[::pieces]
+    times = problem._equation.impulses.among(times)
+    return newton.march(March(problem, times), RADAU5, _NEWTON_ACCURACY).history()[np.searchsorted(times, t)]
 
 
 def steady(problem: Problem) -> np.ndarray:
@@ -70,7 +71,7 @@ def march(equation: Semidiscrete, t: np.ndarray, pieces: int) -> np.ndarray:
     with np.errstate(over="ignore", invalid="ignore"):
         for start, end in pairwise(t.tolist()):
             y = levels[-1]
-            for before, after in pairwise(np.linspace(start, end, pieces + 1).tolist()):
-                y = step(y, before, after)
+            for before, after in pairwise(equation.impulses.among(np.linspace(start, end, pieces + 1)).tolist()):
+                y = equation.impulses.after(after, step(y, before, after))
             levels.append(y)
     return np.array(levels)

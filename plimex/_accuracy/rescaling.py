@@ -53,7 +53,7 @@ class Rescaling:
     def applied(self, equation: Semidiscrete, t: np.ndarray) -> Semidiscrete:
         """The equation of z. A scheme's solution of it at the times `t` is its solution for y, shifted and scaled."""
         operators = (_on_fields if equation.layout.fields else _on_unknowns)(self, equation, t)
-        return replace(equation, operators=operators)
+        return replace(equation, operators=operators, impulses=equation.impulses.in_units(self.units))
 
 
 def needed(equation: Semidiscrete, t: np.ndarray, history: np.ndarray) -> Rescaling | None:

@@ -42,8 +42,9 @@ class OtherGrids(NamedTuple):
 class LinearSystem:
     """H u = F, where H is the sum over the equation's parts of (the scheme's weights) ⊗ (the part in space).
 
-    It holds nothing of the grid's size until `assembled` is read. F comes from y0 and the sources, unless it is
-    given as `rhs`. If it `keeps_stages`, the answer is to hold them all, as a nonlinear right side needs them.
+    It holds nothing of the grid's size until `assembled` is read. F comes from y0, the sources and the impulses,
+    unless it is given as `rhs`. If it `keeps_stages`, the answer is to hold them all, as a nonlinear right side needs
+    them.
     """
 
     equation: Semidiscrete
@@ -100,9 +101,12 @@ class LinearSystem:
         with np.errstate(over="ignore", invalid="ignore"):
             for stage, (step, tau, terms) in enumerate(self.scheme.equations(self.t)):
                 step_of.append(step)
+                shifts = self._shifts(step)
                 for term in terms:
                     affine = evaluated("mass", 0.0) if term.part == "mass" else evaluated(term.part, term.time, tau)
                     forcing[stage] -= term.weight * affine.source
+                    if term.stage in shifts:
+                        forcing[stage] -= term.weight * (affine.matrix() @ shifts[term.stage])
                     rows.append(affine.rows + np.int64(stage * size))
                     columns.append(affine.columns + np.int64((term.stage + 1) * size))
                     values.append(term.weight * affine.values)
@@ -112,6 +116,21 @@ class LinearSystem:
         _finite(whole.data)
         forcing = _finite(forcing.ravel() if forcing.imag.any() else forcing.real.ravel())
         return Entries(whole[:, size:], forcing, -whole[:, :size], np.array(step_of))
+
+    def _shifts(self, step: int) -> dict[int, np.ndarray]:
+        """What the equations of a step add to some stages, so that they see no impulse between them.
+
+        A result holds the value after an impulse, but its own step arrives at the value before it. A two-step
+        scheme also reads the result before last, as if the impulse since then had been there already.
+        """
+        impulses, shifts = self.equation.impulses, {}
+        if not impulses or self.rhs is not None:
+            return {}
+        if (at_end := impulses.at(float(self.t[step + 1]))) is not None:
+            shifts[self.scheme.stage_count(step + 1) - 1] = -at_end
+        if step and self.scheme.reach > 1 and (at_start := impulses.at(float(self.t[step]))) is not None:
+            shifts[self.scheme.stage_count(step - 1) - 1 if step > 1 else -1] = at_start
+        return shifts
 
 
 def require_memory(equation: Semidiscrete, steps: int, scheme: TimeScheme) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from .._base import memory
 from .basis import Basis
 from .factors import shape_of
+from .impulses import Impulses
 from .layout import Layout
 from .operator import Affine, Operators
 from .symbols import Symbols
@@ -58,6 +59,7 @@ class Semidiscrete:
         basis: the sine, cosine or Fourier basis that the boundaries choose, if any.
         units: from the end and the length of a step to factors for its equations and its unknowns.
         start: the user's operation that makes y0, if any.
+        impulses: the jumps of y after the start. The times of a scheme must include theirs.
     """
 
     operators: Operators
@@ -66,6 +68,7 @@ class Semidiscrete:
     basis: Basis | None = None
     units: Callable[[float, float], tuple[np.ndarray, np.ndarray]] | None = None
     start: Start | None = None
+    impulses: Impulses = field(default_factory=Impulses)
 
     @property
     def size(self) -> int:

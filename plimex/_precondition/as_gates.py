@@ -42,6 +42,8 @@ def coarse_points(equation: Semidiscrete) -> int:
 
 
 def applies(system: LinearSystem) -> bool:
+    if system.equation.impulses:
+        return False
     if not system.continuous and PauliTerms.applies(system.equation):
         return True
     if system.continuous or system.equation.operators.tabulated:
@@ -52,10 +54,10 @@ def applies(system: LinearSystem) -> bool:
 def candidates(system: LinearSystem) -> Iterator[Preconditioned]:
     if not applies(system):
         raise InputError(
-            "precondition='circuit' needs time steps, data that are formulas or functions, and either one field that "
-            "diffuses or constant coefficients. On several axes these need zero or periodic boundary values, and "
-            "modes of one size that a step treats alike, unlike pure advection. PennyLane operators need constant "
-            "Pauli words, an operation as y0, and no sources or mass; use precondition='auto'."
+            "precondition='circuit' needs time steps with no impulses, data that are formulas or functions, and either "
+            "one field that diffuses or constant coefficients. On several axes these need zero or periodic boundary "
+            "values, and modes of one size that a step treats alike, unlike pure advection. PennyLane operators need "
+            "constant Pauli words, an operation as y0, and no sources or mass; use precondition='auto'."
         )
     if PauliTerms.applies(system.equation):
         yield from (_candidate(system, _of_words(system, terms)) for terms in PauliTerms.variants(system))

@@ -130,7 +130,8 @@ def _first_times(trajectory: Trajectory, wanted: np.ndarray, scheme: TimeScheme)
     """The ends, the wanted times and the data's jumps and highest pulse, with equal steps between them."""
     problem = trajectory.problem
     span, marks = problem.t_end - problem.t_start, [problem.t_start, problem.t_end, *wanted.tolist()]
-    for jump in trajectory.scan.jumps:
+    marks += problem._equation.impulses.times
+    for jump in trajectory.scan.switches:
         if scheme.fully_implicit:
             marks.append(jump[0])
         else:  # a two-step scheme cannot take the sliver between both sides

@@ -51,6 +51,8 @@ class ContinuousSystem(LinearSystem):
     def assembled(self) -> AssembledSystem:
         what = f"A system of {self.equation.size} unknowns"
         memory.require(_BYTES_PER_ENTRY * self.equation.entries, what, "use a coarser grid")
+        if self.equation.impulses:
+            raise InputError("method='direct' takes no time steps, and so no impulses; use method='imex'.")
         start, end = self.t.tolist()
         H, F = self._at(start)
         # Multiples of the golden ratio, so that no periodic coefficient looks constant.

@@ -66,7 +66,7 @@ class _TooMany(InputError):
 def choose(problem: Problem, scheme: TimeScheme, accuracy: float, wanted: np.ndarray, measure: Measure) -> Followed:
     """Steps whose error is within `accuracy`, or the best that were found. Their times include `wanted`."""
     found = scan(problem, wanted)
-    stops = np.union1d(wanted, [before for before, _ in found.jumps])
+    stops = np.union1d(wanted, [*(before for before, _ in found.switches), *problem._equation.impulses.times])
     try:
         return _tightened(problem, scheme, accuracy, measure, stops, found.stops, problem.t_end)
     except _Stuck as stuck:
@@ -140,7 +140,7 @@ def _adapted(
         [end, *stops[(problem.t_start < stops) & (stops < end)][::-1].tolist()],
     )
     longest = min(span / _LEAST_STEPS, _SAFETY * problem._longest_step)
-    h, power, growth = min(longest, _first_step(right, problem)), -1 / (order_of(scheme) + 1), _GROWTH
+    h, power, growth = min(longest, _first_step(right, problem, t[0], y[0])), -1 / (order_of(scheme) + 1), _GROWTH
     while ahead:
         if len(t) > MOST_STEPS + len(stops):
             raise _TooMany(
@@ -159,6 +159,8 @@ def _adapted(
             sizes.see(result)
             factor, growth = min(growth, _SAFETY * max(error, 1e-30) ** power), _GROWTH
             h = min(max(max(factor, _SHRINKING) * taken, h if time == ahead[-1] and factor > 1 else 0.0), longest)
+            if problem._equation.impulses.at(time) is not None:
+                h = min(h, _first_step(right, problem, time, result))
             ahead = ahead[:-1] if time == ahead[-1] else ahead
         else:
             h, growth = taken * max(_SHRINKING, _SAFETY * error**power if error < math.inf else 0.25), 1.0
@@ -186,11 +188,11 @@ def _tried(
     return result, sizes.excess(result - better, sizes.allowed(y[-1], better[None], local))
 
 
-def _first_step(right: Dynamics, problem: Problem) -> float:
+def _first_step(right: Dynamics, problem: Problem, t: float, y: np.ndarray) -> float:
     if not right.dense:
         return math.inf
     with np.errstate(all="ignore"):
-        rates = la.eigvals(sum(right.jacobians(problem.t_start, problem.y0)), right.mass)
+        rates = la.eigvals(sum(right.jacobians(t, y)), right.mass)
     rates = rates[np.isfinite(rates)]
     fastest = np.abs(rates[rates.real > -0.1 * np.abs(rates)]).max(initial=0.0)
     return max(_FIRST_TURN / fastest, 1e-12 * (problem.t_end - problem.t_start)) if fastest else math.inf

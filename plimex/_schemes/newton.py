@@ -59,6 +59,9 @@ class Newton:
                 self._jacobians, stages = None, self._damped(step, results, constant, persist)
         if stages is None:
             return None
+        if (jump := self.right.equation.impulses.at(times[-1])) is not None:
+            self.curve = None  # which foretells nothing beyond an impulse
+            return stages[-1] + jump
         self.curve = step.times[step.known - 1 :], np.vstack([results[-1], stages])
         return stages[-1]
 

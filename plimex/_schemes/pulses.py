@@ -27,20 +27,30 @@ Jump = tuple[float, float]  # the last time before a discontinuity, and the firs
 class Scan(NamedTuple):
     """`stops` are the times that a stepper must not pass over. An `autonomous` problem has no function of time.
 
-    The data jump too often to be followed beyond the `horizon`.
+    The `jumps` are those of the data and the impulses, and the `switches` those of the data alone. The data jump
+    too often to be followed beyond the `horizon`.
     """
 
     stops: np.ndarray
     jumps: list[Jump]
+    switches: list[Jump]
     autonomous: bool = False
     horizon: float = math.inf
 
 
 def scan(problem: Problem, wanted: Sequence[float] | np.ndarray = ()) -> Scan:
     """`wanted` holds the times that the user asked for."""
+    found, times = _of_data(problem, wanted), problem._equation.impulses.times
+    if not times:
+        return found
+    jumps = sorted({*found.jumps, *((math.nextafter(t, -math.inf), t) for t in times)})
+    return Scan(np.union1d(found.stops, times), jumps, found.switches, horizon=found.horizon)
+
+
+def _of_data(problem: Problem, wanted: Sequence[float] | np.ndarray) -> Scan:
     t = np.linspace(problem.t_start, problem.t_end, _CELLS + 1)
     if not problem._data(problem.t_end):
-        return Scan(t[:0], [], True)
+        return Scan(t[:0], [], [], True)
     t[0] += 1e-9 * (t[1] - t[0])  # implicit schemes never ask for the start, so the data may be singular there
     changes, horizon = _changes(problem, t[0], t[-1])
     leads = np.union1d(changes, wanted)
@@ -55,7 +65,7 @@ def scan(problem: Problem, wanted: Sequence[float] | np.ndarray = ()) -> Scan:
             distinct[-1] = distinct[-1][0], max(after, distinct[-1][1])
         else:
             distinct.append((before, after))
-    return Scan(np.union1d(stops, [before for before, _ in distinct]), distinct, horizon=horizon)
+    return Scan(np.union1d(stops, [before for before, _ in distinct]), distinct, distinct, horizon=horizon)
 
 
 class _Sketches:

@@ -1,6 +1,6 @@
 """The equations of a scheme's steps as residuals, for a linear or a nonlinear problem alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
@@ -99,8 +99,14 @@ class Step:
         ]
 
     def residual(self, results: Sequence[np.ndarray], stages: np.ndarray) -> np.ndarray:
-        """F − H u for the `stages` of this step, after the earlier `results`."""
-        values, weights, right = np.concatenate([results[-self.known :], stages]), self.weights, self.right
+        """F − H u for the `stages` of this step, after the earlier `results`.
+
+        The last stage is the value before any impulse at the step's end.
+        """
+        weights, right, known = self.weights, self.right, list(results[-self.known :])
+        if self.known > 1:  # so that a two-step scheme sees no jump between the results that it reads
+            known[0] = right.equation.impulses.after(self.times[1], known[0])
+        values = np.concatenate([known, stages])
         # The weights of the mass sum to zero, so the step's start can be taken out before it adds to the rounding.
         residual = (right.mass @ (weights.of["mass"] @ (results[-1] - values)).T).T
         for side in right.sides:
@@ -131,17 +137,31 @@ class Window:
         self.edges = np.cumsum([0, *(step.count for step in self.steps)])
 
     def first_guess(self) -> np.ndarray:
-        """The window's initial value, at every stage."""
-        return np.tile(self.results[-1], (self.edges[-1], 1))
+        """The window's initial value, at every stage.
+
+        A nonlinear right side is to be taken there too, so the result of a step starts with its impulse added.
+        """
+        stages = np.tile(self.results[-1], (self.edges[-1], 1))
+        return self._at_results(self.right.equation.impulses.after, stages) if self.right.nonlinear else stages
+
+    def _at_results(self, change: Callable[[float, np.ndarray], np.ndarray], stages: np.ndarray) -> np.ndarray:
+        """`stages`, with each result y at a time t replaced by change(t, y), if there are impulses."""
+        if not self.right.equation.impulses:
+            return stages
+        rows = list(stages)
+        for time, last in zip(self.t[1:].tolist(), self.edges[1:].tolist(), strict=True):
+            rows[last - 1] = change(time, rows[last - 1])
+        return np.array(rows)
 
     def results_in(self, stages: np.ndarray) -> np.ndarray:
         return stages[self.edges[1:] - 1]
 
     def residual(self, stages: np.ndarray) -> np.ndarray:
         results, parts = list(self.results), []
+        arrivals = self._at_results(self.right.equation.impulses.before, stages)
         with np.errstate(all="ignore"):
             for step, (first, last) in zip(self.steps, pairwise(self.edges.tolist()), strict=True):
-                parts.append(step.residual(results, stages[first:last]))
+                parts.append(step.residual(results, arrivals[first:last]))
                 results.append(stages[last - 1])
         return np.concatenate(parts).ravel()
 
@@ -151,7 +171,7 @@ class Window:
             return LinearSystem(replace(self.right.equation, start=None), self.t, self.scheme, rhs=residual)
         assert stages is not None
         times = np.array([self.t[0], *(time for step in self.steps for time in step.times[step.known :])])
-        states = np.vstack([self.results[-1], stages])
+        states = np.vstack([self.results[-1], self._at_results(self.right.equation.impulses.before, stages)])
         equation = nonlinear.linearised(lambda t: states[np.abs(times - t).argmin()])
         return LinearSystem(equation, self.t, self.scheme, rhs=residual, keeps_stages=True)
 

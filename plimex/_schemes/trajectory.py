@@ -68,6 +68,9 @@ class Trajectory:
             y, h = self._points[place]
             stop = np.searchsorted(self.scan.stops, t, side="right")
             reached, y, h = self._advance(t, y, h, min([time, *self.scan.stops[stop : stop + 1].tolist()]))
+            if (jump := self.problem._equation.impulses.at(reached)) is not None:
+                y, h = y + jump, min(h, self._points[0][1])
+                self._size = max(self._size, float(la.norm(y)))
             place += 1
             self._times.insert(place, reached)
             self._points.insert(place, (y, h))
@@ -170,6 +173,6 @@ class Trajectory:
         y, size = self.problem.y0, 0.0
         with np.errstate(all="ignore"):
             for start, end in pairwise(times):
-                y = self._step(start, end, y)
+                y = self.problem._equation.impulses.after(end, self._step(start, end, y))
                 size = max(size, float(la.norm(y, check_finite=False)))
         return size if size < math.inf else 0.0
