@@ -1,5 +1,6 @@
 """Stand-ins for the clouds of IBM, Braket and IonQ, beneath the real plugins. They run in this process."""
 
+import io
 import json
 import socketserver
 import threading
@@ -18,17 +19,27 @@ class Cloud:
     """Keeps each job that it is sent, and meets it with the mishaps that a test asks for.
 
     Waiting for the job numbered `stop` raises `error`, once. The job numbered `cancel` is cancelled while it is
-    waited for. The job numbered `unanswered` arrives, but the reply with its id does not.
+    waited for. The job numbered `unanswered` arrives, but the reply with its id does not. The request numbered
+    `rejected` is turned down. The job numbered `partly` fails for its first circuit alone. `on_arrival` is called as
+    each job arrives.
     """
 
     def __init__(self):
         self.jobs, self.shots, self.failed = {}, 0, set()
         self.stop, self.error, self.rng = None, KeyboardInterrupt, np.random.default_rng(0)
-        self.cancel = self.unanswered = None
+        self.cancel = self.unanswered = self.rejected = self.partly = None
+        self.on_arrival = lambda: None
+
+    def rejects(self):
+        if self.rejected != len(self.jobs):
+            return False
+        self.rejected = None
+        return True
 
     def accept(self, payload, result, shots):
         self.jobs[name := f"job-{len(self.jobs)}"] = SimpleNamespace(payload=payload, result=result)
         self.shots += shots
+        self.on_arrival()
         return name
 
     def wait(self, name):
@@ -49,8 +60,8 @@ def gateway(accept, cloud):
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            name = accept()
-            self.send_response(200 if cloud.answers(name) else 504)
+            name = "no credit" if (rejected := cloud.rejects()) else accept()
+            self.send_response(403 if rejected else 200 if cloud.answers(name) else 504)
             self.end_headers()
             self.wfile.write(name.encode())
 
@@ -65,7 +76,7 @@ def gateway(accept, cloud):
             server.shutdown()
 
 
-def ibm(monkeypatch):
+def ibm(monkeypatch, coupling_map=None):
     module, cloud = pytest.importorskip("pennylane_qiskit.qiskit_device"), Cloud()
     import qiskit_ibm_runtime
     from qiskit.primitives import StatevectorSampler
@@ -88,13 +99,13 @@ def ibm(monkeypatch):
         def run(self, circuits, shots):
             result = StatevectorSampler(seed=cloud.rng).run(circuits, shots=shots).result()
             accept = partial(cloud.accept, circuits, result, shots)
-            if cloud.unanswered is None:
+            if cloud.unanswered is None and cloud.rejected is None:
                 return job(accept())
             with gateway(accept, cloud) as url, RetrySession(url) as session:  # IBM's own client, with its retries
                 return job(session.post("/jobs").text)
 
     def backend(name):
-        made = GenericBackendV2(6, noise_info=False, seed=0)
+        made = GenericBackendV2(6, coupling_map=coupling_map, noise_info=False, seed=0)
         made.name, made._service = name, SimpleNamespace(job=job)
         return made
 
@@ -106,13 +117,15 @@ def ibm(monkeypatch):
 def braket(monkeypatch, circuits=100, shots=200_000):
     module, cloud = pytest.importorskip("braket.pennylane_plugin.braket_device"), Cloud()
     import braket.aws
+    from botocore.exceptions import ClientError
     from braket.devices import LocalSimulator
+    from braket.task_result import ProgramSetExecutableFailure
 
     local = LocalSimulator()
 
     def task(name, *_, **__):
         def state():
-            return "CANCELLED" if name in cloud.failed else "COMPLETED"
+            return "CANCELLED" if name in cloud.failed else "FAILED" if name == f"job-{cloud.partly}" else "COMPLETED"
 
         return SimpleNamespace(id=name, state=state, result=lambda: cloud.wait(name))
 
@@ -128,9 +141,17 @@ def braket(monkeypatch, circuits=100, shots=200_000):
         def run(self, program, **settings):
             if program.total_executables > circuits or program.total_shots > shots:
                 raise ValueError("the program set is beyond the device's limits")
+            if cloud.rejects():
+                reply = {"Error": {"Message": "no credit"}, "ResponseMetadata": {"HTTPStatusCode": 403}}
+                raise ClientError(reply, "CreateQuantumTask")
             result = local.run(program, shots=settings["shots"]).result()
             result.task_metadata.createdAt = result.task_metadata.endedAt = "2026-01-01T00:00:00.000Z"
-            if not cloud.answers(name := cloud.accept(program, result, program.total_shots)):
+            billed = program.total_shots
+            if cloud.partly == len(cloud.jobs):
+                why = {"failureReason": "it did not compile", "retryable": True, "category": "COMPILATION"}
+                result[0].entries[0] = ProgramSetExecutableFailure(inputsIndex=0, failureMetadata=why)
+                billed -= program.shots_per_executable
+            if not cloud.answers(name := cloud.accept(program, result, billed)):
                 raise TimeoutError("no reply")
             return task(name)
 
@@ -161,6 +182,11 @@ def ionq(monkeypatch):
         return {str(outcome): value for outcome, value in enumerate(seen.tolist()) if value}
 
     def post(url, data, **_):
+        if cloud.rejects():
+            refusal = module.requests.Response()
+            refusal.status_code, refusal.raw = 403, io.BytesIO(b"no credit")
+            refusal.request = SimpleNamespace(method="POST")
+            return refusal
         job = json.loads(data)
         results = [probabilities(job, circuit) for circuit in job["input"].get("circuits", [job["input"]])]
         result = dict(enumerate(results)) if "circuits" in job["input"] else results[0]

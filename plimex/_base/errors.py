@@ -17,6 +17,10 @@ class InputError(PlimexError, ValueError):
     """A refusal that an argument or a file caused."""
 
 
+class UnforeseenError(PlimexError):
+    """A failure for which plimex has no refusal of its own. Its `__cause__` is the original exception."""
+
+
 class PlimexWarning(UserWarning):
     """An answer that may be less accurate, or a run that may be less useful, than was asked for."""
 
@@ -27,6 +31,11 @@ class StepWarning(UserWarning):
 
 class GridWarning(UserWarning):
     """The grid does not resolve the equation, however well its scheme is solved."""
+
+
+def brief(error: BaseException) -> str:
+    """Another library's error on one line."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:200].rstrip('.')}"
 
 
 def warn(message: str, kind: type[Warning] = PlimexWarning) -> None:

@@ -53,3 +53,9 @@ def stage(description: str, remedy: str) -> Iterator[None]:
     """Work that may be long or large. It shows a clock, and names the `remedy` if memory runs out."""
     with memory.guarded(description, remedy), bar(None, description):
         yield
+
+
+def say(message: str) -> None:
+    """A notice on standard error, if there is one."""
+    if sys.stderr is not None:
+        print(f"plimex: {message}", file=sys.stderr)

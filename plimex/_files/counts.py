@@ -177,13 +177,21 @@ class Counts:
                     histogram[int(bits, 2)] += number
         return histogram
 
-    def settle(self, results: list[np.ndarray]) -> None:
-        """Keep the counts of the pending submission, one array for each of its circuits."""
+    def settle(self, results: list[np.ndarray | None], failure: str = "") -> None:
+        """Keep the counts of the pending submission, one array for each of its circuits.
+
+        A circuit with None in their place is listed as lost, with the `failure` as its cause.
+        """
         assert self.pending is not None
-        vendor, jobs = {"id": self.pending["id"]} if self.pending["id"] else {}, []
-        for (label, _), counts in zip(self.pending["circuits"], results, strict=True):
+        vendor, jobs, failed = {"id": self.pending["id"]} if self.pending["id"] else {}, [], []
+        for (label, shots), counts in zip(self.pending["circuits"], results, strict=True):
+            if counts is None:
+                failed.append([label, shots])
+                continue
             width, seen = len(counts).bit_length() - 1, np.flatnonzero(counts).tolist()
             jobs.append({"label": label, "counts": {f"{k:0{width}b}": int(counts[k]) for k in seen}, **vendor})
+        if failed:
+            self.lost.append(self.pending | {"circuits": failed, "cause": failure})
         self.jobs, self.pending = self.jobs + jobs, None
         self.save()
 

@@ -1,8 +1,6 @@
 """What differs from one PennyLane plugin to the next. Vendor SDKs are imported only on use."""
 
-import math
 import statistics
-import subprocess
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -13,7 +11,7 @@ import numpy as np
 import pennylane as qml
 
 from .._base import validate
-from .._base.errors import InputError, PlimexError
+from .._base.errors import InputError, PlimexError, brief
 from .._files.profile import shipped
 from .device import PlimexQubit
 
@@ -83,20 +81,6 @@ def create(name: str, wires: int, options: Mapping[str, Any], sampled: bool) -> 
 def remedy(name: str) -> str:
     """What to try when a device cannot be made, or is not allowed to run."""
     return _lookup(_ACCOUNTS, name) or "check its options and its number of wires"
-
-
-def gpu_memory() -> float:
-    """The bytes of the largest NVIDIA GPU; infinite if its driver does not say."""
-    query = ["nvidia-smi", "--query-gpu=memory.total", "--format=csv,noheader,nounits"]
-    try:
-        return 2**20 * max(map(float, subprocess.run(query, capture_output=True, text=True, timeout=10).stdout.split()))
-    except (OSError, ValueError, subprocess.SubprocessError):
-        return math.inf
-
-
-def brief(error: Exception) -> str:
-    """A vendor's error on one line."""
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:200].rstrip('.')}"
 
 
 def is_native(name: str) -> bool:

@@ -7,50 +7,24 @@ A request for a job is made once. Clients repeat one that gets no answer, but th
 would be billed. Only Braket's may do so, since its request carries a token by which the server knows a repeat.
 """
 
+import logging
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from .._base.errors import InputError, PlimexError
-from . import fakes, plugins
+from . import fakes
+from .tickets import JobFailed, Ticket
 
 _MISSING = object()
-
-
-class JobFailed(Exception):
-    """The vendor has ended an earlier job with no result."""
-
-
-@dataclass
-class Ticket:
-    """One job. With an `id` it is fetched. Otherwise it is made, and `keep` gets its id at once.
-
-    `sent` is False while it is certain that nothing has left this machine.
-    """
-
-    id: str | None
-    keep: Callable[[str], None]
-    sent: bool
-
-    def made(self, create: Callable[[], Any], id_of: Callable[[Any], Any], remote: bool = True) -> Any:
-        self.sent = True
-        try:
-            job = create()
-        except Exception as error:
-            if not remote:
-                raise
-            raise PlimexError(
-                f"The vendor gave no id for a job ({plugins.brief(error)}). The job may have arrived, so look for it "
-                'in your account. If it is there, put its id under "pending" in the counts file; otherwise resuming '
-                "sends it again."
-            ) from error
-        self.id = str(id_of(job))
-        self.keep(self.id)
-        return job
+_FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.1, 10.0  # between two requests for a job's status; the pause doubles
+_COMPILER_SEED = 0  # so that circuits of one shape meet the same noise
 
 
 def settings_of(device: Any) -> dict[str, Any]:
@@ -105,6 +79,20 @@ def job_limits(name: str, device: Any) -> tuple[int, int | None] | None:
     return (program_set.maximumExecutables, program_set.maximumTotalShots) if program_set else (1, None)
 
 
+def compiles_here(name: str) -> bool:
+    """Whether the plugin routes a circuit before it sends it, so that the vendor's limits apply to the result."""
+    return name == "qiskit.remote"
+
+
+def compiled_size(device: Any, tape: Any) -> dict[str, int]:
+    """The "gates" and "two-qubit gates" of `tape` as such a plugin will send it."""
+    device._transpile_args.setdefault("seed_transpiler", _COMPILER_SEED)
+    convert = import_module("pennylane_qiskit.qiskit_device").circuit_to_qiskit
+    (accepted,), _ = device.preprocess()[0]([tape])
+    (compiled,) = device.compile_circuits([convert(accepted, device.num_wires, diagonalize=True, measure=True)])
+    return {"gates": compiled.size(), "two-qubit gates": compiled.num_nonlocal_gates()}
+
+
 @contextmanager
 def tracking(device: Any, ticket: Ticket) -> Iterator[None]:
     """Make the one job that `device` is about to send that of `ticket`, where the vendor's jobs have ids."""
@@ -138,7 +126,7 @@ def _ibm(stack: ExitStack, device: Any, ticket: Ticket) -> None:
     def is_retry(original: Callable[..., bool], policy: Any, method: str, *arguments: Any, **named: Any) -> bool:
         return method.upper() != "POST" and original(policy, method, *arguments, **named)
 
-    device._transpile_args.setdefault("seed_transpiler", 0)  # so that circuits of one shape meet the same noise
+    device._transpile_args.setdefault("seed_transpiler", _COMPILER_SEED)
     policy = import_module("qiskit_ibm_runtime.api.session").PostForcelistRetry
     stack.enter_context(_intercepted(policy, "is_retry", is_retry))
     stack.enter_context(_intercepted(import_module("pennylane_qiskit.qiskit_device").Sampler, "run", run))
@@ -152,12 +140,31 @@ def _braket(stack: ExitStack, device: Any, ticket: Ticket) -> None:
             polling = {key: value for key, value in named.items() if key.startswith("poll_")}
             fetch = import_module("braket.aws").AwsQuantumTask
             task = fetch(ticket.id, device._device.aws_session, task_specification=program, **polling)
-            _require_alive(task.state())
+            if _is_dead(state := task.state()) and task.result() is None:  # a failed program set still has results
+                _require_alive(state)
         if task.result() is None:  # the task keeps its result, so the plugin does not wait again
             raise _no_result(ticket, task.state())
         return task
 
+    def decode(original: Callable[..., Any], programs: Any, tapes: Any) -> list[Any]:
+        """The plugin trips on a circuit that failed, and would lose the others, which are billed."""
+        results, ticket.delivered = [], []
+        for program, tape in zip(programs, tapes, strict=True):
+            if failure := getattr(program[0], "failureMetadata", None):
+                ticket.failure = failure.failureReason
+                ticket.delivered.append(0)
+                results.append(np.zeros(2 ** len(tape.measurements[0].wires)))
+            else:
+                ticket.delivered.append(len(program[0].measurements))
+                results += original([program], [tape])
+        return results
+
     stack.enter_context(_intercepted(device._device, "run", run))
+    stack.enter_context(_intercepted(device, "_braket_program_set_to_pl_result", decode))
+    # A log with no handler goes to standard error, and the client logs each failure that plimex reports.
+    log, handler = logging.getLogger("braket"), logging.NullHandler()
+    log.addHandler(handler)
+    stack.callback(log.removeHandler, handler)
     # Angles go as numbers, which the vendor's compiler can merge, and a batch as one task.
     for setting in ("_parametrize_differentiable", "_parallel"):
         stack.callback(setattr, device, setting, getattr(device, setting))
@@ -165,6 +172,8 @@ def _braket(stack: ExitStack, device: Any, ticket: Ticket) -> None:
 
 
 def _ionq(stack: ExitStack, device: Any, ticket: Ticket) -> None:
+    pause = _FIRST_POLL_SECONDS
+
     def create(original: Callable[..., Any], manager: Any, **job: Any) -> None:
         if ticket.id is None:
             retries, manager.client.max_retries = manager.client.max_retries, 0
@@ -175,9 +184,13 @@ def _ionq(stack: ExitStack, device: Any, ticket: Ticket) -> None:
             _require_alive(manager.resource.status.value)
 
     def reload(original: Callable[..., Any], job: Any) -> None:
+        nonlocal pause
         original(job)
         if _is_dead(job.status.value):  # the plugin would wait for a cancelled job for ever
             raise _no_result(ticket, job.status.value)
+        if not job.is_complete:  # the plugin would ask a hundred times a second
+            time.sleep(pause)
+            pause = min(2 * pause, _LONGEST_POLL_SECONDS)
 
     client = import_module("pennylane_ionq.api_client")
     stack.enter_context(_intercepted(client.ResourceManager, "create", create))

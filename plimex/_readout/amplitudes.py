@@ -1,6 +1,7 @@
 """The slice p > p◇ of a state vector."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ from .._base.errors import InputError
 from .._linear import spectra
 from .._planning.design import Design
 from .answer import Answer
+
+_SAMPLE = 4096  # amplitudes, which tell the precision of a state
+_FEW_BITS = 2**12  # a multiple of one over this, such as 1/2, is exact in any precision
 
 
 def checked_state(design: Design, result: Any) -> np.ndarray:
@@ -48,7 +52,14 @@ def from_state(design: Design, state: np.ndarray, rounds: int = 0) -> Answer:
         before = after / (2 * rounds + 1)
         z[: design.block] *= math.sin(before) / math.sin(after)
         z[design.block :] *= math.cos(before) / math.cos(after)
-    return from_flow(design, z, found)
+    return replace(from_flow(design, z, found), single_precision=in_single_precision(state))
+
+
+def in_single_precision(state: np.ndarray) -> bool:
+    """Whether a device computed `state` in complex64, even if it then returned a wider type."""
+    sample = state.flat[:_SAMPLE]
+    inexact = sample[(sample.real * _FEW_BITS % 1 != 0) | (sample.imag * _FEW_BITS % 1 != 0)]
+    return len(inexact) > 0 and bool((inexact.astype(np.complex64) == inexact).all())
 
 
 def from_flow(design: Design, z: np.ndarray, found: float | None = None) -> Answer:

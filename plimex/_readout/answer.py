@@ -13,7 +13,7 @@ class Answer:
     """u, and the probability of post-selection. Shots add the `variance` of each entry and the raw `counts`.
 
     `drift` is the relative change of the anchor, which should have stayed at rest. `signal` is the share of
-    the signal that noise left, if that was corrected.
+    the signal that noise left, if that was corrected. `single_precision` is that of the state that was read.
     """
 
     u: np.ndarray
@@ -22,6 +22,7 @@ class Answer:
     variance: np.ndarray | None = None
     counts: dict[str, Any] | None = None
     signal: float | None = None
+    single_precision: bool = False
 
     def described(self) -> dict[str, Any]:
         """What its counts add to a solution's settings."""

@@ -1,4 +1,4 @@
-"""How far an answer is from the scheme , and the warnings that follow."""
+"""How far an answer is from the scheme, and the warnings that follow."""
 
 import math
 
@@ -84,11 +84,14 @@ def check_unseen(design: Design, size: float | None) -> None:
 def _remedy(design: Design, answer: Answer, designed: bool) -> str:
     if answer.variance is not None:
         return "noise on the device may be the cause"
-    return (
-        "tighten tol"
-        if designed and design.certified
-        else "leave the steps and options to plimex, and run all three stages"
-    )
+    if not (designed and design.certified):
+        return "leave the steps and options to plimex, and run all three stages"
+    if answer.single_precision:
+        return (
+            "the device works in single precision, whose rounding no tighter tol removes, so give it complex128, "
+            "correct the answer with plimex.Options(refine=True), or loosen tol"
+        )
+    return "tighten tol"
 
 
 def _by_design(design: Design, answer: Answer, evolution_error: float | None, remedy: str) -> float:
@@ -125,7 +128,8 @@ def _by_residual(design: Design, answer: Answer, evolution_error: float | None, 
         )
     elif stderr is None and bound > tol:
         doubt = f"tol={tol:g} may have been missed: the residual allows an error of up to {bound:.1e}"
-        if not design.certified or (evolution_error is None and bound > _OWN_CIRCUIT_MARGIN * tol):
+        unplanned = evolution_error is None or answer.single_precision
+        if not design.certified or (unplanned and bound > _OWN_CIRCUIT_MARGIN * tol):
             warn(f"{doubt}; {remedy}.")
         elif with_stages > 2 * size:
             warn(f"{doubt}, as the stages are much larger than the results; take more steps, or tighten tol.")

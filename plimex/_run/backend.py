@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._base import memory, progress, validate
-from .._base.errors import InputError, PlimexError
+from .._base.errors import InputError, PlimexError, brief
 from .._base.options import Trotter, evolution_of
 from .._circuits.circuit import Circuit
 from .._files.profile import DeviceProfile, profile_of
-from .._pennylane import execution, plugins, vendors
+from .._pennylane import execution, gpu, plugins, tickets, vendors
 from .._pennylane.device import PlimexQubit
 from .._pennylane.operations import Operator
 
@@ -22,6 +22,11 @@ _DENSE_QUBITS = 11  # up to which default.qubit can exponentiate a Hamiltonian
 _STATE_COPIES = 4  # the device's own, the result, and the read-out's temporaries
 _WORK_PER_AMPLITUDE = 10  # what the emulator's kernel does while Lightning applies a gate to one amplitude
 _GATE_OVERHEAD = 2**17  # amplitudes
+_GPU_SPEED = 30  # times a CPU's on a large state: about the ratio of their memory bandwidths, and not measured
+_MOST_SAMPLES = 4_000_000  # of one circuit, as a simulator lists them all
+_BYTES_PER_SAMPLED_WIRE = 24  # a 64-bit number, and the copies that turn it into frequencies
+_SAMPLES_SHARE = 0.25  # of the memory
+_HISTOGRAM_COPIES = 3  # beside the frequencies of a job's circuits, while those of one are turned into counts
 _BYTES_PER_GATE = {True: 200, False: 3000}  # on a native device, and through a plugin's own circuit
 
 
@@ -105,12 +110,35 @@ class Backend:
         if not self.hardware:
             held = int(width) if self.native and self.given is not None and self.given.wires else qubits
             what = f"A state vector of {needs if held == qubits else held} qubits on {self.name}"
-            if self.name == "lightning.gpu" and 16 << held > (on_gpu := plugins.gpu_memory()):
-                raise PlimexError(
-                    f"{what} needs {2.0 ** (held - 26):.3g} GiB, and the GPU has {on_gpu / 2**30:.3g} GiB; {_SMALLER}."
-                )
-            if self.shots is None or self.name not in plugins.ON_GPU:  # a state that is read comes to the host
+            if self.name == "lightning.gpu":
+                self._require_on_gpu(16 << held, what)
+            if self.name not in plugins.ON_GPU:
                 memory.require(_STATE_COPIES * 16 << held, what, _SMALLER)
+            elif self.shots is None:  # a state that is read comes to the host, but the device's own stays
+                memory.require((_STATE_COPIES - 1) * 16 << held, what, _SMALLER)
+
+    def _require_on_gpu(self, size: int, what: str) -> None:
+        state = getattr(self.given or next(iter(self._made.values()), None), "_statevector", None)
+        own = 0 if state is None else 16 << state.num_wires  # which the next state replaces
+        if size > (free := gpu.free_memory() + own):
+            raise PlimexError(
+                f"{what} needs {size / 2**30:.3g} GiB, and the GPU has {free / 2**30:.3g} GiB free; {_SMALLER}."
+            )
+
+    def shots_in_memory(self, qubits: int) -> int:
+        """The most shots for one circuit on a simulator, which hands every wire of every shot to the host."""
+        fitting = int(_SAMPLES_SHARE * memory.capacity()) // (_BYTES_PER_SAMPLED_WIRE * qubits)
+        return min(_MOST_SAMPLES, 1 << max(fitting.bit_length() - 1, 0))  # a power of two seldom changes between runs
+
+    def require_histograms(self, measured: int, circuits: int) -> None:
+        """Refuse a job whose frequencies, which PennyLane lists for every outcome, do not fit on the host."""
+        what = f"The frequencies of {circuits:,} circuit(s) that measure {measured} qubits"
+        memory.require((circuits + _HISTOGRAM_COPIES) * 8 << measured, what, _SMALLER)
+
+    @property
+    def speed(self) -> float:
+        """How many times faster than a CPU the simulator passes over a large state."""
+        return _GPU_SPEED if self.name == "lightning.gpu" else 1
 
     def require_gates(self, part: Circuit, max_work: float, circuits: int = 1) -> None:
         """Refuse `circuits` like `part` if they are too long to build or to simulate."""
@@ -119,7 +147,7 @@ class Backend:
         if not self.emulator:
             memory.require(_BYTES_PER_GATE[self.native] * gates, f"A circuit of {gates:,} gates", remedy)
         if not self.hardware:
-            size = 2.0 ** len(part.bits) + _GATE_OVERHEAD
+            size = 2.0 ** len(part.bits) / self.speed + _GATE_OVERHEAD  # a GPU waits for each gate too
             require_work(_WORK_PER_AMPLITUDE * circuits * gates * size, len(part.bits), max_work)
 
     def device(self, qubits: int) -> tuple[Any, list[Hashable]]:
@@ -127,6 +155,8 @@ class Backend:
         if self.given is not None:
             return self.given, list(self.given.wires or range(qubits))[:qubits]
         if qubits not in self._made:
+            if self.native:  # each holds a state
+                self._made.clear()
             with progress.stage(f"Starting {self.name}", _SMALLER):
                 self._made[qubits] = plugins.create(self.name, qubits, self.profile.options, bool(self.shots))
         return self._made[qubits], list(range(qubits))
@@ -151,11 +181,11 @@ class Backend:
         try:
             with execution.uncaptured(), progress.stage(f"Running on {self.name}", _SMALLER):
                 yield
-        except (PlimexError, Warning, vendors.JobFailed):
+        except (PlimexError, Warning, tickets.JobFailed):
             raise
         except Exception as error:
             remedy = f"; {plugins.remedy(self.name)}" if isinstance(error, PermissionError) else ""
-            raise PlimexError(f"{self.name} failed with {plugins.brief(error)}{remedy}.") from error
+            raise PlimexError(f"{self.name} failed with {brief(error)}{remedy}.") from error
 
 
 def require_work(work: float, qubits: int, max_work: float) -> None:

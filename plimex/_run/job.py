@@ -130,7 +130,7 @@ class Job:
         self.backend.require_width(qubits)
         design = compiler.design.on_grid
         if not self.backend.hardware:
-            work = _work(design)
+            work = _work(design) / self.backend.speed
             require_work(work, design.qubits, self.options.max_work)
             travel = design.flow.high * design.flow.time
             if travel > _ILL_CONDITIONED * design.system.stages and _ILL_SHARE * work > self.options.max_work:
@@ -153,7 +153,8 @@ class Job:
     def require_rounds(self, design: Design, rounds: int) -> None:
         """Refuse an amplification that would take too long to simulate."""
         if not self.backend.hardware:
-            require_work((2 * rounds + 1) * _work(design), design.qubits, self.options.max_work)
+            work = (2 * rounds + 1) * _work(design) / self.backend.speed
+            require_work(work, design.qubits, self.options.max_work)
 
     def evolution_error(self, evolution: Evolution) -> float | None:
         """What the error bound needs to know of the evolution."""

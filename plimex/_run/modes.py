@@ -1,7 +1,7 @@
 """A run that takes the Fourier modes in blocks, so that nothing holds the whole state."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,13 +38,13 @@ class ModeBlocks:
         reference = None if self.backend.native else np.eye(1, 2**self.design.system_qubits)[0]
         return mode_block(self.design, self.evolution.for_modes(float(grid.mu[start]), weights), reference)
 
-    def __call__(self, start: int, shares: np.ndarray) -> np.ndarray:
-        """This block's share of z(T)/‖z(0)‖."""
+    def __call__(self, start: int, shares: np.ndarray) -> tuple[np.ndarray, bool]:
+        """This block's share of z(T)/‖z(0)‖, and whether the device worked in single precision."""
         circuit, size = self.circuit(start), 2**self.design.system_qubits
         work = 2 ** (len(circuit.bits) - self.qubits - self.design.system_qubits - (not self.backend.native))
         state = self.backend.state(circuit)[::work].reshape(len(shares), -1)
         height = len(shares) ** -0.5 if self.backend.native else state[0, 0]
-        return shares @ state[:, -size:] / height
+        return shares @ state[:, -size:] / height, amplitudes.in_single_precision(state)
 
 
 def run(job: Job, design: Design, evolution: Evolution) -> Answer:
@@ -59,11 +59,13 @@ def run(job: Job, design: Design, evolution: Evolution) -> Answer:
     tasks = [(start, rows[start >> blocks.qubits]) for start in starts[by_cost].tolist()]
     job.require(blocks.circuit(tasks[0][0]), evolution, len(tasks))
     z = np.zeros(2**design.system_qubits, complex)
+    single_precision = False
     with progress.bar(costs.sum(), "Modes") as advance:
-        for number, share in workers.share_out(job.executor, blocks, tasks):
+        for number, (share, single) in workers.share_out(job.executor, blocks, tasks):
             z += share
+            single_precision |= single
             advance(costs[by_cost[number]])
-    return amplitudes.from_flow(design, z.real if mirrored else z)
+    return replace(amplitudes.from_flow(design, z.real if mirrored else z), single_precision=single_precision)
 
 
 def _block_qubits(job: Job, design: Design, modes: int) -> int:

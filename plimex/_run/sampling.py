@@ -1,6 +1,5 @@
 """Submitting circuits with shots, so that none is paid for twice."""
 
-import sys
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import lru_cache, partial
@@ -15,13 +14,13 @@ from .._circuits.evolution import Evolution, ProductFormula
 from .._circuits.lowering import lower
 from .._files import designs
 from .._files.counts import Counts
-from .._pennylane import execution, plugins, vendors
+from .._pennylane import execution, plugins, tickets, vendors
 from .._planning.design import Design
 from .backend import Backend
 from .job import Job
 from .shares import Capacity, share, whole_counts
 
-_SHOTS_IN_MEMORY = 4_000_000  # a simulator lists every sample of a circuit
+_MOST_ROUTING = 100  # times as many gates, into which a compiler may turn a circuit
 _TYPICAL_ERROR = 5e-3  # of a two-qubit gate, on hardware that states none
 _HOPELESS_FAULTS = 1.0  # expected in one circuit
 
@@ -54,7 +53,7 @@ def sampling(
             yield Sampler(backend, counts, job.seed)
         except KeyboardInterrupt:
             if counts.path and counts.started:
-                _say(_progress_of(counts))
+                progress.say(_progress_of(counts))
             raise
         if not counts.finished:
             counts.finished = True
@@ -65,7 +64,7 @@ def announce_rounds(job: Job, counts: Counts, most: int) -> None:
     """Say the most that a paid run in rounds may spend."""
     done, shots = sum(one.finished for one in counts.rounds or ()), job.shots or 0
     left = max(most - done, 0)
-    _say(
+    progress.say(
         f"up to {left:,} {'more ' if done else ''}round(s) of {shots:,} shots go to {job.backend.machine}, at most "
         f"{left * shots:,} shots in all; plimex.Options(max_rounds=...) sets the limit. Counts go to {counts.path}."
     )
@@ -81,55 +80,73 @@ class Sampler:
         if counts.finished:
             return
         if not backend.native:
-            self._require_limits(circuits)
+            self._require_limits(self._size(_deepest(circuits).part), "")
         device, wires = backend.device(max(len(circuit.part.bits) for circuit in circuits))
         tape = lru_cache(1)(partial(_tape, backend, wires))  # a circuit's copies are neighbours
         if counts.pending and all(label in labelled for label, _ in counts.pending["circuits"]):
             self._recover(device, [(labelled[label], n) for label, n in counts.pending["circuits"]], tape)
         shares, most, size = share(
-            shots, np.array([circuit.weight for circuit in circuits]), self._capacity(device, shots)
+            shots, np.array([circuit.weight for circuit in circuits]), self._capacity(device, len(wires), shots)
         )
         copies = []
         for circuit, wanted in zip(circuits, shares, strict=True):
             whole, rest = divmod(max(wanted - counts.shots(circuit.label), 0), most)
             copies += [(circuit, most)] * whole + ([(circuit, rest)] if rest else [])
         batches = _batches(copies, size, equal=not backend.native)
+        backend.require_histograms(max(len(c.measured) for c in circuits), max(map(len, batches), default=0))
         if batches and not backend.native:
+            self._require_limits_when_compiled(device, _deepest(circuits), tape)
             self._announce(device, batches)
         with progress.bar(len(copies), "Circuits") as advance:
             for batch in batches:
-                self._submit(device, batch, tape, None)
+                if failure := self._submit(device, batch, tape, None):
+                    raise PlimexError(f"In {failure}. {_progress_of(counts)}")
                 advance(len(batch))
 
-    def _capacity(self, device: Any, shots: int) -> Capacity:
+    def _capacity(self, device: Any, qubits: int, shots: int) -> Capacity:
         backend, limits = self.backend, self.backend.limits
         # PennyLane returns a batch whole or not at all, so kept counts go in batches that a device finishes whole.
         batch = limits.batch or (1 if self.counts.path else None)
         circuits, total = vendors.job_limits(backend.name, device) or (batch, None)
-        most = limits.shots or (shots if backend.emulator or backend.hardware else _SHOTS_IN_MEMORY)
+        most = limits.shots or (shots if backend.emulator or backend.hardware else backend.shots_in_memory(qubits))
         circuits = circuits and min(circuits, limits.batch or circuits)
         return Capacity(most, circuits, total, equal=not backend.native and circuits != 1)
 
-    def _require_limits(self, circuits: Sequence[Experiment]) -> None:
-        limits, deepest = self.backend.limits, _deepest(circuits)
-        sizes = [("two-qubit gates", deepest.gate_counts.cnots, limits.two_qubit_gates)]
-        if limits.gates:
-            sizes.append(
-                ("gates", sum(len(lower(gates)) * repeats for gates, repeats in deepest.repeats), limits.gates)
-            )
-        for name, size, limit in sizes:
-            if limit and size > limit:
+    @property
+    def _limits(self) -> dict[str, int]:
+        limits = {"two-qubit gates": self.backend.limits.two_qubit_gates, "gates": self.backend.limits.gates}
+        return {name: limit for name, limit in limits.items() if limit}
+
+    def _size(self, part: Circuit) -> dict[str, int]:
+        size = {"two-qubit gates": part.gate_counts.cnots}
+        if "gates" in self._limits:
+            size["gates"] = sum(len(lower(gates)) * repeats for gates, repeats in part.repeats)
+        return size
+
+    def _require_limits(self, size: dict[str, int], when: str) -> None:
+        for name, limit in self._limits.items():
+            if size[name] > limit:
                 raise InputError(
-                    f"A circuit has {size:,} {name}, and {self.backend.name} takes {limit:,}; {self._shorter}."
+                    f"A circuit has {size[name]:,} {name}{when}, and {self.backend.name} takes {limit:,}; "
+                    f"{self._shorter}."
                 )
+
+    def _require_limits_when_compiled(self, device: Any, circuit: Experiment, tape: Any) -> None:
+        """Routing adds gates. A circuit that is near a limit is compiled before any is paid for."""
+        size = self._size(circuit.part)
+        near = any(_MOST_ROUTING * size[name] > limit for name, limit in self._limits.items())
+        if near and vendors.compiles_here(self.backend.name):
+            with self.backend.running():
+                compiled = vendors.compiled_size(device, tape(circuit).copy(shots=1))
+            self._require_limits(compiled, " after routing")
 
     def _announce(self, device: Any, batches: Sequence[Batch]) -> None:
         """Say what hardware will be sent, and warn where noise will drown it."""
         backend, copies = self.backend, [copy for batch in batches for copy in batch]
-        deepest = _deepest([circuit for circuit, _ in copies])
+        deepest = _deepest([circuit for circuit, _ in copies]).part
         cnots = deepest.gate_counts.cnots
         if backend.hardware:
-            _say(
+            progress.say(
                 f"sending {len(copies):,} circuit(s) in {len(batches):,} job(s) to {backend.machine}, on "
                 f"{len(deepest.bits)} qubits with up to {cnots:,} two-qubit gates each before routing, and "
                 f"{sum(n for _, n in copies):,} shots in all. Counts go to {self.counts.path}."
@@ -154,20 +171,22 @@ class Sampler:
         assert pending is not None
         if self.backend.hardware and pending["id"]:
             try:
-                return self._submit(device, batch, tape, pending["id"])
-            except vendors.JobFailed as failure:
+                if failure := self._submit(device, batch, tape, pending["id"]):
+                    progress.say(f"in {failure}. Only those are sent again.")
+                return
+            except tickets.JobFailed as failure:
                 cause = f"its id is {pending['id']}, and {failure}"
         counts.pending = None
         if self.backend.hardware:
             counts.lost.append(pending | {"cause": cause})
-            _say(
+            progress.say(
                 f"a job of {len(batch)} circuit(s) and {sum(n for _, n in batch):,} shots could not be recovered: "
                 f"{cause}. It may have been paid for, and is sent again."
             )
         counts.save()
 
-    def _submit(self, device: Any, batch: Batch, tape: Any, earlier: str | None) -> None:
-        """Repeat `batch` as one job, or fetch the `earlier` job that ran it."""
+    def _submit(self, device: Any, batch: Batch, tape: Any, earlier: str | None) -> str:
+        """Repeat `batch` as one job, or fetch the `earlier` job that ran it. Return what failed, if a part did."""
         backend, counts = self.backend, self.counts
         tapes = [tape(circuit) for circuit, _ in batch]
         rng = np.random.default_rng(None if self.seed is None else [self.seed, len(counts.jobs)])
@@ -179,7 +198,7 @@ class Sampler:
             counts.pending = {"circuits": [[circuit.label, shots] for circuit, shots in batch], "id": job_id}
             counts.save()
 
-        ticket = vendors.Ticket(earlier, keep, sent=earlier is not None)
+        ticket = tickets.Ticket(earlier, keep, sent=earlier is not None)
         try:
             keep(earlier)
             with seeding as repeatable, backend.running(), vendors.tracking(device, ticket):
@@ -194,9 +213,13 @@ class Sampler:
             raise
         frequencies = [_in_order(circuit, result) for (circuit, _), result in zip(batch, results, strict=True)]
         count = (lambda p, shots: rng.multinomial(shots, p / p.sum())) if backend.exact else whole_counts
-        counts.settle([count(p, shots) for p, (_, shots) in zip(frequencies, batch, strict=True)])
+        delivered = ticket.delivered or [shots for _, shots in batch]
+        found = [count(p, shots) if shots else None for p, shots in zip(frequencies, delivered, strict=True)]
+        counts.settle(found, ticket.failure)
         if not repeatable:
             warn(f"seed={self.seed} has no effect, as plimex cannot seed {backend.name}; seed the device itself.")
+        failed = delivered.count(0)
+        return f"the job {ticket.id}, {failed} of {len(batch)} circuit(s) failed ({ticket.failure})" if failed else ""
 
 
 def probabilities(backend: Backend, circuit: Experiment) -> np.ndarray:
@@ -233,8 +256,8 @@ def _batches(copies: Batch, size: int, equal: bool) -> list[Batch]:
     return list(batches)
 
 
-def _deepest(circuits: Sequence[Experiment]) -> Circuit:
-    return max((circuit.part for circuit in circuits), key=lambda part: part.gate_counts.cnots)
+def _deepest(circuits: Sequence[Experiment]) -> Experiment:
+    return max(circuits, key=lambda circuit: circuit.part.gate_counts.cnots)
 
 
 def _progress_of(counts: Counts) -> str:
@@ -245,7 +268,3 @@ def _progress_of(counts: Counts) -> str:
         f"The {counts.circuits} finished circuit(s) are in {counts.path}{job}; resume with the same call, or with "
         f"plimex.Options(counts_file={str(counts.path)!r})."
     )
-
-
-def _say(message: str) -> None:
-    print(f"plimex: {message}", file=sys.stderr)

@@ -3,7 +3,6 @@
 import math
 import os
 import pickle
-import sys
 import threading
 import time
 import uuid
@@ -13,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from typing import Any
 
+from .._base import progress
 from .._base.errors import PlimexError
 
 _POLL_SECONDS = 0.1  # so that Ctrl-C is noticed on every platform
@@ -89,7 +89,7 @@ def _on_dask(client: Any, token: str, packed: bytes, tasks: Tasks, running: Runn
             idle = not client.nthreads()
             report = math.inf if idle else time.monotonic() + _PATIENCE_SECONDS
             if idle:
-                print("plimex: waiting for the Dask cluster, which has no worker; scale it up.", file=sys.stderr)
+                progress.say("waiting for the Dask cluster, which has no worker; scale it up.")
 
 
 def _finished(running: Running) -> Iterator[tuple[int, Any]]:

@@ -1,9 +1,13 @@
 """Paid runs, through the real plugins over stand-ins for their clouds: nothing is lost, mixed or paid for twice."""
 
 import json
+import re
+import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import cases
 import clouds
@@ -14,7 +18,6 @@ import pytest
 import plimex
 from plimex import Options
 from plimex._pennylane import plugins
-from plimex._run.backend import Backend
 from plimex._run.shares import Capacity, share, whole_counts
 
 SHOTS = 6000
@@ -106,6 +109,94 @@ def test_a_cancelled_job_ends_the_wait_and_nothing_more_is_sent(cloud, resumed):
         run()
     assert list(cloud.jobs) == ["job-0", "job-1"]
     assert {job["id"] for job in kept()["jobs"]} == {"job-0"}
+
+
+@pytest.mark.slow
+def test_a_job_that_is_rejected_is_not_taken_for_one_that_may_have_arrived(cloud, capsys):
+    cloud.rejected = 1
+    with pytest.raises(plimex.PlimexError, match=r"rejected a job with the status 403 .*no credit.* resume") as caught:
+        run()
+    assert "may have arrived" not in str(caught.value)
+    assert kept()["pending"] is None
+    sol = run()
+    assert (sol.counts["lost"], sol.settings["shots"]) == ([], cloud.shots)
+    assert "paid for" not in capsys.readouterr().err
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("ctrl_c")
+@pytest.mark.parametrize("presses", [1, 2])
+def test_ctrl_c_during_the_request_for_a_job_waits_for_its_id_unless_it_is_repeated(cloud, presses):
+    cloud.on_arrival = lambda: [signal.raise_signal(signal.SIGINT) for _ in range(presses)]
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    assert (list(cloud.jobs), kept()["pending"]["id"]) == (["job-0"], "job-0" if presses == 1 else None)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("while_waiting", [True, False])
+def test_braket_sends_again_only_the_circuits_of_a_program_set_that_failed(monkeypatch, while_waiting):
+    Path("machine.toml").write_text(PROFILES["braket"].replace("batch = 2", "batch = 100"))
+    cloud = clouds.braket(monkeypatch)
+    cloud.partly, cloud.stop = 0, None if while_waiting else 0
+    failure = pytest.raises(
+        plimex.PlimexError, match=r"job-0, 1 of \d+ circuit\(s\) failed \(it did not compile.*resume"
+    )
+    with failure if while_waiting else pytest.raises(KeyboardInterrupt):
+        run()
+    assert list(cloud.jobs) == ["job-0"]
+
+    sol = run()
+
+    first, second = (job.payload for job in cloud.jobs.values())
+    assert first.total_executables > second.total_executables == 1
+    assert second.entries[0] == first.entries[0]
+    assert sol.settings["shots"] == cloud.shots == first.total_shots
+    assert [(job["id"], len(job["circuits"])) for job in sol.counts["lost"]] == [("job-0", 1)]
+    assert abs(sol.y[-1, 0] + 1) < 0.4
+
+
+def test_ionq_is_asked_ever_more_seldom_during_a_long_wait(monkeypatch):
+    cloud, clock = clouds.ionq(monkeypatch), []
+    Path("machine.toml").write_text(PROFILES["ionq"].replace("batch = 4", "batch = 100"))
+    requests = pytest.importorskip("requests")
+    finished, polls = requests.get, []
+
+    def get(url, **named):
+        if sum(clock) > 3600:
+            return finished(url, **named)
+        polls.append(url)
+        return SimpleNamespace(status_code=200, json=lambda: {"id": "job-0", "status": "ready"})
+
+    monkeypatch.setattr(requests, "get", get)
+    monkeypatch.setattr(time, "sleep", clock.append)
+    monkeypatch.setattr("pennylane_ionq.device.sleep", clock.append)
+    assert run().settings["shots"] == cloud.shots
+    assert 3600 < sum(clock) < 3620
+    assert len(polls) < 400
+
+
+@pytest.mark.slow
+def test_ibms_limit_on_two_qubit_gates_is_held_after_routing_and_before_anything_is_sent(monkeypatch):
+    cloud = clouds.ibm(monkeypatch, coupling_map=[[a + step, a + 1 - step] for a in range(5) for step in (0, 1)])
+
+    heat = plimex.Heat(4, a=1.0, u0=[1, 1, 0, 0], t_end=0.05)
+
+    def run_with(limit):
+        Path("machine.toml").write_text(f"{PROFILES['ibm']}\n[limits]\ntwo_qubit_gates = {limit}")
+        return plimex.solve(heat, 2, 0.4, "machine.toml", shots=SHOTS, options=Options(by_mode=True))
+
+    def refused_count(limit, when):
+        with pytest.raises(plimex.PlimexError, match=f"two-qubit gates{when}, and .* takes {limit}") as caught:
+            run_with(limit)
+        return re.search(r"has (\d+)", str(caught.value))[1]
+
+    before = refused_count(1, "")
+    after = refused_count(before, " after routing")
+    assert not cloud.jobs
+    run_with(after)
+    assert int(before) < max(job.payload[0].num_nonlocal_gates() for job in cloud.jobs.values()) == int(after)
 
 
 def test_ionq_still_asks_again_for_a_result_but_never_for_a_job(monkeypatch):
@@ -240,43 +331,3 @@ def test_ionq_settings_that_cannot_be_right_are_refused(monkeypatch, setting, ca
         with pytest.raises(plimex.PlimexError, match=cause):
             run(device)
     assert not cloud.jobs
-
-
-@pytest.fixture
-def gpu(monkeypatch):
-    """Lightning's GPU devices, as far as their arguments go, on 1 GiB."""
-
-    def device(name, wires, **options):
-        if name == "lightning.tensor" and "seed" in options:
-            raise TypeError("Unexpected argument: seed during initialization of the lightning.tensor device.")
-        return made("lightning.qubit", wires=wires)
-
-    made = qml.device
-    monkeypatch.setattr(qml, "device", device)
-    monkeypatch.setattr(plugins, "require_installed", lambda name: None)
-    monkeypatch.setattr(plugins, "gpu_memory", lambda: 2**30)
-
-
-@pytest.mark.usefixtures("gpu")
-def test_mpi_is_refused_from_a_profile_or_a_device():
-    Path("machine.toml").write_text('device = "lightning.gpu"\n[options]\nmpi = true')
-    device = qml.device("lightning.gpu", wires=9)
-    device._mpi = True
-    for given in ("machine.toml", device):
-        with pytest.raises(plimex.PlimexError, match="share of the state"):
-            plimex.solve(cases.scalar(), 1, 0.3, given)
-
-
-@pytest.mark.usefixtures("gpu")
-def test_the_gpus_own_memory_is_checked(monkeypatch):
-    monkeypatch.setattr("plimex._base.memory.capacity", lambda: 2**29)
-    Backend("lightning.gpu", 100).require_width(26)
-    with pytest.raises(plimex.PlimexError, match="the GPU has 1 GiB"):
-        Backend("lightning.gpu", 100).require_width(27)
-    with pytest.raises(plimex.PlimexError, match=r"of memory, and .* 0\.5 GiB"):
-        Backend("lightning.gpu", None).require_width(26)
-
-
-@pytest.mark.usefixtures("gpu")
-def test_the_tensor_device_can_be_made_by_name():
-    assert plimex.solve(cases.scalar(), 1, 0.3, "lightning.tensor").y[-1, 0] == pytest.approx(-1, abs=0.3)

@@ -13,7 +13,7 @@ from cases import error
 import plimex
 from plimex import Options
 from plimex._files.profile import profile_of
-from plimex._pennylane import plugins
+from plimex._pennylane import execution, plugins
 from plimex._run.backend import Backend
 
 PROFILES = Path(__file__).parents[2] / "devices"
@@ -224,3 +224,23 @@ def test_a_device_that_cannot_be_seeded_says_so():
 
     with pytest.warns(plimex.PlimexWarning, match="seed=1 has no effect"):
         plimex.solve(PROBLEM, 2, 0.1, Opaque(), shots=50_000, seed=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"check": False}])
+def test_a_device_in_single_precision_is_named_as_the_cause_and_rounds_mend_it(options):
+    ode = plimex.LinearODE([1.0, -1.0], 1.0, stiff=[[-2, 1], [0.5, -3]])
+    single = qml.device("lightning.qubit", c_dtype=np.complex64)
+    with pytest.warns(plimex.PlimexWarning, match=r"works in single precision.*complex128.*refine=True") as caught:
+        plimex.solve(ode, 1, 1e-8, single, "qsp", options=plimex.Options(**options))
+    assert not [warning for warning in caught if "tighten" in str(warning.message)]
+    if not options:
+        refined = plimex.solve(ode, 1, 1e-8, single, "qsp", options=plimex.Options(refine=True))
+        np.testing.assert_allclose(refined.y, plimex.solve_classical(ode, 1).y, rtol=0, atol=2e-8)
+
+
+def test_single_precision_is_noticed_mode_by_mode_and_in_a_wider_type(monkeypatch):
+    state = execution.state
+    monkeypatch.setattr(execution, "state", lambda *given: state(*given).astype(np.complex64).astype(complex))
+    with pytest.warns(plimex.PlimexWarning, match="works in single precision"):
+        plimex.solve(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), 2, 1e-10, options=plimex.Options(by_mode=True))
