@@ -4,6 +4,7 @@ from typing import TypeVar as _TypeVar
 
 import numpy as _np
 
+from ._base.entry import public as _public
 from ._problems.heat import Heat as _Heat
 from ._problems.telegraph import Telegraph as _Telegraph
 
@@ -12,16 +13,19 @@ __all__ = ["heat_1d", "heat_2d", "telegraph"]
 _Example = _TypeVar("_Example", _Heat, _Telegraph)
 
 
+@_public
 def heat_1d(eps: float = 1.0) -> _Heat:
     """u_t = 100/(1 + t) u_xx / eps on 15 points, from u = 1 towards the boundary values 1 − x."""
     return _printed(_Heat(15, a=_diffusivity, u0=1.0, t_end=0.1, eps=eps, boundary=_heat_boundary), 19)
 
 
+@_public
 def heat_2d(eps: float = 1.0) -> _Heat:
     """`heat_1d` on a square of 7 × 7 points."""
     return _printed(_Heat(7, a=_diffusivity, u0=1.0, t_end=0.1, dim=2, eps=eps, boundary=_heat_boundary), 17)
 
 
+@_public
 def telegraph(eps: float = 1e-6) -> _Telegraph:
     """The telegraph equation with a = t/2 + 1/4 on 16 points, from a step of u between 2 and 1."""
     return _printed(_Telegraph(16, a=_speed, eps=eps, u0=_step, t_end=0.1, u_boundary=_telegraph_boundary), 18)

@@ -9,6 +9,8 @@ import hypothesis
 import loopback_only
 import pytest
 
+from plimex._base.errors import UnforeseenError
+
 loopback_only.install()
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
@@ -44,6 +46,23 @@ def pytest_runtest_call():
 
 
 pytest_runtest_setup = pytest_runtest_teardown = pytest_runtest_call
+
+
+@pytest.fixture(autouse=True)
+def unforeseen(monkeypatch):
+    """Fail a test in which a fault became a PlimexError, as `pytest.raises` would take that for a refusal.
+
+    A test that means to cause one clears this list.
+    """
+    faults = []
+
+    def noted(error, message):
+        faults.append(message)
+        Exception.__init__(error, message)
+
+    monkeypatch.setattr(UnforeseenError, "__init__", noted)
+    yield faults
+    assert not faults
 
 
 @pytest.fixture

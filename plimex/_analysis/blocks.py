@@ -4,12 +4,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._api.plan import Plan
+from .._base.entry import public
 from .._base.errors import InputError, PlimexError
 from .._planning.design import Design
 
 DENSE_ROWS = 2000  # up to which a dense decomposition takes seconds
 
 
+@public
 def block_system(plan: Plan) -> tuple[sp.csr_array, np.ndarray]:
     """H and F of the flow u' = F − H u, after the scaling of the paper's plan, with the earliest step first.
 

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from .._api.plan import Plan
 from .._base import validate
+from .._base.entry import public
 from .._base.errors import InputError
 from .._linear import spectra
 from .._linear.assembled import AssembledSystem
@@ -32,6 +33,7 @@ class _Envelope(NamedTuple):
     factor: float = 1.0
 
 
+@public
 def decay_bound(system: Plan | Data, t: float, bound: str = "nilpotent") -> float:
     """An upper bound on ‖exp(−Ht)‖₂. `system` is a plan, or a square matrix H, which counts as one step.
 
@@ -48,6 +50,7 @@ def decay_bound(system: Plan | Data, t: float, bound: str = "nilpotent") -> floa
         return float(factor * np.exp(log_nilpotent_bound(p, q, terms, t)))
 
 
+@public
 def evolution_time(system: Plan | Data, delta: float, bound: str = "nilpotent") -> float:
     """The T_evol from which `decay_bound` stays below `delta`; infinite if that bound does not decay.
 

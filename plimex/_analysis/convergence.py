@@ -11,6 +11,7 @@ import numpy as np
 from .._accuracy import grids
 from .._api.solve import solve
 from .._base import printing, validate
+from .._base.entry import public
 from .._base.errors import GridWarning, InputError, StepWarning
 from .._drivers.classical import solve_classical
 from .._files.text import FilePath
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _TOL = 1e-6  # of each solve, unless one is given: the circuit's error must stay below those of the table
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Convergence:
     """What `convergence` returns. It prints as a table.
@@ -68,6 +70,7 @@ class Convergence:
         return printing.table(f"Errors {self.measure}", self._rows())
 
 
+@public
 def convergence(
     problem: Problem | Mapping[Any, Problem],
     *,

@@ -7,11 +7,13 @@ import numpy as np
 
 from .._api.plan import Plan
 from .._base import validate
+from .._base.entry import public
 from .._base.errors import InputError
 from .._linear import spectra
 from .blocks import design_of
 
 
+@public
 def step_count(
     t_end: float,
     error: float,
@@ -48,6 +50,7 @@ def step_count(
     return validate.ceil(steps)
 
 
+@public
 @dataclass(frozen=True)
 class Complexity:
     """The cost of exp(−i·H_schr·T_evol) by Berry, Childs and Kothari, with every hidden constant set to 1.
@@ -67,6 +70,7 @@ class Complexity:
     gates: float
 
 
+@public
 def complexity(plan: Plan, delta: float | None = None) -> Complexity:
     """Berry's counts for a simulation error `delta`, by default the plan's tol.
 
@@ -88,6 +92,7 @@ def complexity(plan: Plan, delta: float | None = None) -> Complexity:
     return Complexity(sparsity, max_norm, chi, queries, queries * (design.qubits + log**2.5))
 
 
+@public
 def success_probability(plan: Plan, at: str = "history") -> float:
     """The chance that one run leaves the "history" of the solution, or its "final" value.
 
@@ -106,6 +111,7 @@ def success_probability(plan: Plan, at: str = "history") -> float:
     return design.slice_probability(spectra.norm(u[-len(design.system.y0) :] if final else u))
 
 
+@public
 def repetitions(plan: Plan, at: str = "history") -> int:
     """The paper's measure of amplification: 1/√`success_probability`, rounded up.
 

@@ -6,6 +6,7 @@ import scipy.linalg as la
 
 from .._api.plan import Plan
 from .._base import validate
+from .._base.entry import public
 from .._base.errors import InputError
 from .._linear import spectra
 from .blocks import densified, paper_design
@@ -13,6 +14,7 @@ from .blocks import densified, paper_design
 _REACH = 60.0  # of the search, in log K, to either side of the plan's own
 
 
+@public
 def paper_K(plan: Plan) -> float:
     """The paper's threshold ‖diag(F)† v‖ / (√2 λ), with (λ, v) the lowest eigenpair of (H + H†)/2.
 
@@ -31,6 +33,7 @@ def paper_K(plan: Plan) -> float:
     return float(la.norm(system.F[:, None] * lowest, 2) / (math.sqrt(2) * values[0]))
 
 
+@public
 def least_K(plan: Plan, p_diamond: float) -> float:
     """The least K, within 1%, that keeps p◇ at most `p_diamond` in the paper's plan, as `Options(K=...)` makes it.
 

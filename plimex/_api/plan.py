@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import memory, printing, progress, validate
+from .._base import printing, progress, validate
+from .._base.entry import public
 from .._base.errors import InputError, warn
 from .._base.options import Trotter, evolution_of
 from .._circuits import pauli, qasm, selection
@@ -38,6 +39,7 @@ When = str | int | float  # "history", "final", a time level, or its time
 _ROUGHEST = 0.1  # standard error of what is left without an offset, beyond which shots tell nothing of it
 
 
+@public
 class Plan:
     """What `schrodingerize` returns. Print it to see every choice that was made.
 
@@ -84,19 +86,16 @@ class Plan:
         """The p beyond which the wave is e^−p times the solution."""
         return float(self._planned.design.flow.p_diamond)
 
-    @memory.guarded("plan.hamiltonian")
     def hamiltonian(self, wires: Wires = None) -> Hamiltonian:
         """H_schr = D_μ ⊗ H1 + I ⊗ H2, with its words in an order that suits a product formula."""
         generator = self._design.generator
         labels = validate.wires(wires, generator.qubits)
         return pauli_sum(pauli.words_of(generator, pieces_of(generator)), labels)
 
-    @memory.guarded("plan.prepare")
     def prepare(self, wires: Wires = None) -> Operation:
         """The initial state ψ(p) ⊗ z(0), then the QFT of the p register."""
         return placed(self._planned.compiler.preparation, wires)
 
-    @memory.guarded("plan.evolve")
     def evolve(self, evolution: EvolutionChoice = None, wires: Wires = None) -> Operation:
         """exp(−i·H_schr·t_evol). None is "exact" on plimex.qubit and "structured" elsewhere.
 
@@ -113,7 +112,6 @@ class Plan:
         design = self._planned.design
         return placed(self._planned.compiler.finish, validate.wires(wires, design.qubits)[: design.grid.qubits])
 
-    @memory.guarded("plan.circuit")
     def circuit(self, evolution: EvolutionChoice = None, wires: Wires = None, *, at: When = "history") -> Operation:
         """`prepare`, `evolve` and `finish` as one operation.
 
@@ -122,7 +120,6 @@ class Plan:
         """
         return placed(self._for(at).compiler.circuit(evolution), wires)
 
-    @memory.guarded("plan.to_qasm")
     def to_qasm(self, path: FilePath, evolution: EvolutionChoice = None, *, at: When = "history") -> None:
         """Write the circuit that `resources` counts as OpenQASM 3, in CNOTs and one-qubit gates. Wire k is q[k]."""
         target, planned = output.writable(path), self._for(at)
@@ -133,7 +130,6 @@ class Plan:
         with progress.stage("Writing OpenQASM", "use a coarser grid or a looser tol"), output.replacing(target) as file:
             file.writelines(f"{line}\n".encode() for line in qasm.lines(circuit, comments))
 
-    @memory.guarded("plan.solution_state")
     def solution_state(
         self,
         evolution: EvolutionChoice = None,
@@ -162,7 +158,6 @@ class Plan:
         running.time_error(planned)
         return placed(selection.solution_state(design, circuit, when.steps, probability), wires)
 
-    @memory.guarded("plan.run")
     def run(
         self,
         device: Any = "plimex.qubit",
@@ -179,7 +174,6 @@ class Plan:
         """
         return self._run(Job.checked(device, evolution, shots, seed, executor, self._request.options))
 
-    @memory.guarded("plan.reassemble")
     def reassemble(self, result: Any, *, at: When = "history") -> Solution:
         """The solution from the `qml.state()` of your own QNode, or from a run's counts or counts file.
 
@@ -187,7 +181,6 @@ class Plan:
         """
         return self._signed(*running.reassemble(self._for(at), result))
 
-    @memory.guarded("plan.measure")
     def measure(
         self,
         quantity: Any,
@@ -236,7 +229,6 @@ class Plan:
             return measure.quadratic(job, design, chosen, kind, probes, _sizes(planned, when), error)
         return measure.run(job, design, chosen, kind, probes)
 
-    @memory.guarded("plan.shots_needed")
     def shots_needed(self, error: float) -> int:
         """About the shots for which `run` has the standard error `error`, in the measure of `tol`.
 
@@ -248,7 +240,6 @@ class Plan:
         error = min(error / planned.posed.gain, max(error, _ROUGHEST))
         return sampled.tomography_of(planned.design.on_grid, options, planned.known).shots_for(error)
 
-    @memory.guarded("plan.resources")
     def resources(
         self,
         evolution: EvolutionChoice = None,
@@ -279,7 +270,6 @@ class Plan:
         estimate = WeightedSum(design, _sizes(planned, when), error, real)
         return counting.count(planned.compiler, choice, estimate, weights, work)
 
-    @memory.guarded("plan.plot")
     def plot(self, path: FilePath | None = None, *, state: Any = None) -> "Figure":
         """Draw the initial wave in p, p◇ and the post-selected range; with the `state` of a run, its wave too."""
         from .._results import plotting

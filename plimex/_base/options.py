@@ -5,12 +5,14 @@ import os
 from dataclasses import dataclass
 
 from . import validate
+from .entry import public
 from .errors import InputError
 
 PRECONDITIONERS = ("auto", "diagonal", "block", "spectral", "none", "dense", "circuit")
 EVOLUTIONS = ("exact", "structured", "pauli", "qsp")
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """Choices that plimex otherwise makes from `tol`. None means automatic.
@@ -109,6 +111,7 @@ class Options:
         return self.flow is None and any([self.K, self.t_evol, self.bound, self.p_qubits])
 
 
+@public
 @dataclass(frozen=True)
 class Trotter:
     """A product formula with your own `order` (1, 2 or 4) or number of equal `steps`.

@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from .._base.entry import public
 from .._base.errors import InputError
 from .._base.printing import table
 from .physical import Physical, physical
 
 
+@public
 @dataclass(frozen=True)
 class Resources:
     """The cost of one circuit, how often it must run, and what one number from the solution then costs.

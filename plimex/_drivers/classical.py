@@ -8,7 +8,7 @@ import numpy as np
 from .._accuracy.assessment import Assessment
 from .._accuracy.choice import assessed
 from .._accuracy.grids import box_of
-from .._base import memory
+from .._base.entry import public
 from .._problems.base import Problem
 from .._results.solution import Solution
 from .._schemes.discretize import Discretization
@@ -18,7 +18,7 @@ from .._schemes.tableaus import Scheme
 from . import lifted
 
 
-@memory.guarded("solve_classical")
+@public
 def solve_classical(
     problem: Problem,
     steps: Any = None,

@@ -14,6 +14,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from .._base import memory, validate
+from .._base.entry import public
 from .._base.errors import InputError
 from .._operators.factors import Coefficient, Line, SparseFactor, Tabulated, Term
 from .._operators.layout import Layout
@@ -35,6 +36,7 @@ _BYTES_PER_MONOMIAL = 3000  # while the matrix is built
 _MOST_VALUES = 200_000  # of the right side, to find its coefficients: under a minute
 
 
+@public
 def carleman(problem: Problem, order: int) -> Problem:
     """The linear problem for the monomials of y up to `order`, which one circuit solves with no read-out on the way.
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base import validate
+from .._base.entry import public
 from .._base.errors import InputError, PlimexError
 from .._operators.factors import Coefficient, Line, SparseFactor, Tabulated, Term
 from .._operators.layout import Layout
@@ -27,6 +28,7 @@ _LEAST_SIZE = 1e-7  # of an unknown's first value, so that its increment is not 
 _PROBES = (0.0, 0.38, 1.0)  # shares of the span at which `fun` shows whether it is complex
 
 
+@public
 class ODE(Problem):
     """mass @ y' = fun(t, y), from y(t_start) = y0 to `t_end`. It is solved by rounds of linear solves.
 

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base import validate
+from .._base.entry import public
 from .._base.errors import InputError
 from .._operators import qubits
 from .._operators.factors import Coefficient, Line, SparseFactor, Tabulated, Term, Words
@@ -24,6 +25,7 @@ _DENSE_RANK = 2000  # unknowns up to which an SVD tells whether the mass is sing
 _CHECKED_AT_ONCE = 2**15  # unknowns, beyond which an operation and operators become arrays only when a solve needs them
 
 
+@public
 class LinearODE(Problem):
     """mass @ y' = (stiff @ y + stiff_source) / eps + nonstiff @ y + source, from y(t_start) = y0 to `t_end`.
 
@@ -113,6 +115,7 @@ class LinearODE(Problem):
         return list(formulas_in([term.given for term in self._terms if term.in_time]))
 
 
+@public
 class Recurrence(Problem):
     """Your own scheme: P[k] y[k+1] = Q[k] y[k] + b[k], from y[0] = y0. Time counts the steps.
 

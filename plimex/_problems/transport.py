@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._base import validate
+from .._base.entry import public
 from .._base.errors import InputError
 from .._operators.basis import Basis, Transform
 from .._operators.factors import Coefficient, Factor, Line, Stencil, Term
@@ -30,6 +31,7 @@ MAX_DIRECTIONS = 64  # the largest block that a preconditioner inverts
 _CELL_SAMPLES = 16  # for the mean of a smooth function over a cell
 
 
+@public
 class Transport(Gridded):
     """eps f_t + v f_x = scattering (rho − f)/eps − eps absorption f + eps source, with rho the mean of f over v.
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from .._base.entry import public
 from .._base.errors import InputError
 from .._circuits import gates
 from .._circuits.gates import Gate
@@ -22,6 +23,7 @@ from .._planning.design import Design
 from .weights import Levels, are_weights, weights_of
 
 
+@public
 @dataclass(frozen=True)
 class Estimate:
     """A `value` in physical units, with its standard error from the shots; `tol` comes on top.

@@ -11,6 +11,7 @@ import numpy as np
 from .._accuracy.interpolation import Interval
 from .._accuracy.report import Accuracy
 from .._base import printing, validate
+from .._base.entry import public
 from .._base.errors import InputError
 from .._base.options import Trotter
 from .._files import archive, counts
@@ -29,6 +30,7 @@ class _UnknownField(InputError, KeyError):
     __str__ = InputError.__str__
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """The solution at every time level, in physical units. `solve`, `solve_classical` and `load` make it.
@@ -247,6 +249,7 @@ class Solution:
         return printing.html_table("Solution", self._rows())
 
 
+@public
 def load(path: FilePath) -> Solution:
     """The solution that `Solution.save` wrote to `path`, or that in the counts file of a run, in any release."""
     if not counts.is_json(path):

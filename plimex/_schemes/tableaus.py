@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base import validate
+from .._base.entry import public
 from .._base.errors import InputError
 from .._linear.scheme import TimeScheme
 from .radau import RADAU5
@@ -14,6 +15,7 @@ from .runge_kutta import RungeKutta
 from .sbdf2 import Sbdf2
 
 
+@public
 @dataclass(frozen=True)
 class Scheme:
     """An IMEX Runge–Kutta scheme with s stages.

@@ -75,11 +75,11 @@ def test_the_total_is_that_of_the_circuits_that_are_sent(monkeypatch):
     def collect(self, circuits, shots):
         sent.extend(circuits)
         assert shots == sum(circuit.weight for circuit in circuits)
-        raise InterruptedError
+        raise KeyboardInterrupt
 
     monkeypatch.setattr(Sampler, "collect", collect)
     plan, _ = planned(tol=0.1, flow="kernel")
-    with pytest.raises(InterruptedError):
+    with pytest.raises(KeyboardInterrupt):
         plan.measure([1.0, 3.0], evolution="structured", error=0.3)
     cost, design = plan.resources(at="final", error=0.3, quantity=[1.0, 3.0]), plan._planned.for_final.design
     precision = 0.06 * design.state_tol / cost.rotations

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._base import validate
+from ..._base.entry import public
 from ..._base.errors import InputError
 from ..._operators.composed import Composed
 from ..._operators.factors import Stencil, Term, Total
@@ -28,6 +29,7 @@ _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = 100
 
 
+@public
 class PDE(Gridded):
     """Equations on a box of one to three dimensions.
 
