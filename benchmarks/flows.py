@@ -50,7 +50,7 @@ def heat():
 def wave():
     """The telegraph equation with n = 64, on the paper's steps."""
     problem = telegraph(64)
-    compare(problem, problem._paper_steps, "4×")
+    compare(problem, "paper", "4×")
 
 
 def example():

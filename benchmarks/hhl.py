@@ -94,7 +94,7 @@ def solve(H, F, clock):
 
 
 def main():
-    plan = plimex.schrodingerize(plimex.Heat(3, a=1, u0=1, t_end=0.1, boundary=lambda t, x: 1 - x))
+    plan = plimex.schrodingerize(plimex.Heat(3, a=1, u0=1, t_end=0.1, boundary=lambda t, x: 1 - x), "paper")
     H, F = plimex.analysis.block_system(plan)
     H = H.toarray()
     exact, singular = la.solve(H, F), la.svdvals(H)

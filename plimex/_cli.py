@@ -61,7 +61,9 @@ def _parser() -> argparse.ArgumentParser:
         add("problem", help=f"{', '.join(_EXAMPLES)}, or a problem file FILE.toml")
         add("--eps", type=float, metavar="E", help="the stiffness parameter")
         add("--n", type=_points, metavar="N", help="the points along an axis, auto, or NX,NY for a PDE")
-        add("--steps", type=_steps, metavar="N", help="the number of time steps, auto, or the times as T0,T1,...")
+        add(
+            "--steps", type=_steps, metavar="N", help="the number of time steps, auto, paper, or the times as T0,T1,..."
+        )
         add("--t-eval", type=_times, metavar="T1,T2", help="times that automatic steps must reach")
         add("--tol", type=float, metavar="T", help="the error allowed (1e-3); with auto, from the equation itself")
         add("--scheme", metavar="NAME", help="imex-euler, ars222, ars443, sbdf2, sdirk4 or radau5")
@@ -110,7 +112,9 @@ def _points(text: str) -> str | list[int]:
 
 
 def _steps(text: str) -> int | str | list[float]:
-    return "auto" if text.lower() == "auto" else _times(text) if "," in text else _whole(text)
+    if text.lower() in ("auto", "paper"):
+        return text.lower()
+    return _times(text) if "," in text else _whole(text)
 
 
 def _times(text: str) -> list[float]:

@@ -51,7 +51,7 @@ CASES = {
     "oscillator": (lambda: plimex.LinearODE([1.0, 0.0], 6.0, stiff=[[0, 1], [-1, 0]]), {"steps": 128}, "exact"),
     "direct heat": (lambda: heat(7, a=1.0), {"method": "direct"}, "exact"),
     "direct pair": (lambda: stiff_pair(0.1, stiff_source=[1, -1]), {"method": "direct"}, "qsp"),
-    "small telegraph": (small_telegraph, {}, "structured"),
+    "small telegraph": (small_telegraph, {"steps": "paper"}, "structured"),
     "staggered telegraph": (lambda: small_telegraph(n=15, grid="staggered"), {"steps": 8}, "exact"),
     "heat, 3 points": (lambda: heat(3, a=1.0), {"steps": 2}, "qsp"),
     "heat, 15 points": (lambda: heat(15), {"steps": 16}, "qsp"),

@@ -16,7 +16,7 @@ PLANS = {
     "non-normal": lambda: schrodingerize(stiff_pair(0.3, stiff=[[-1.0, 3.0], [0.0, -2.0]]), 5, precondition="none"),
     "complex": lambda: schrodingerize(complex_pair(), 3, precondition="none"),
     "telegraph": lambda: schrodingerize(small_telegraph(0.1, n=5), 6),
-    "heat": lambda: schrodingerize(plimex.Heat(3, a=lambda t: 1 + 9 * t, u0=1, t_end=0.1, dim=2)),
+    "heat": lambda: schrodingerize(plimex.Heat(3, a=lambda t: 1 + 9 * t, u0=1, t_end=0.1, dim=2), "paper"),
     "dense": lambda: schrodingerize(stiff_pair(0.3), 3, precondition="dense"),
     **{f"random {seed}": lambda seed=seed: schrodingerize(*dissipative(seed)) for seed in range(6)},
 }
@@ -99,7 +99,7 @@ def test_a_defective_matrix_takes_the_schur_bound():
 
 
 def test_large_systems_take_the_sparse_bounds_only():
-    plan = schrodingerize(plimex.Heat(23, a=1, u0=1, t_end=0.1))
+    plan = schrodingerize(plimex.Heat(23, a=1, u0=1, t_end=0.1), "paper")
     weyl, lognorm = (analysis.evolution_time(plan, 1e-3, bound) for bound in ("weyl", "lognorm"))
     assert 0.9 * weyl < lognorm < weyl
     for call in (lambda: analysis.evolution_time(plan, 1e-3, "schur"), lambda: analysis.paper_K(plan)):

@@ -44,11 +44,11 @@ def test_data_defined_only_at_the_schemes_times_are_solved_with_no_time_error(so
     assert plimex.solve(problem, 4, 0.05, shots=10**6, seed=0).time_error is None
 
 
-def test_such_data_keep_the_papers_steps_as_a_pdes_default():
-    count = plimex.solve_classical(plimex.Heat(3, a=1, u0=1, t_end=0.1)).settings["steps"]
+def test_such_data_serve_the_papers_steps():
+    count = plimex.solve_classical(plimex.Heat(3, a=1, u0=1, t_end=0.1), "paper").settings["steps"]
     table = {round(t, 12): t for t in np.linspace(0, 0.1, count + 1)}
-    sol = plimex.solve(plimex.Heat(3, a=1, u0=1, t_end=0.1, source=lambda t, x: table[round(t, 12)] * x))
-    wanted = plimex.solve_classical(plimex.Heat(3, a=1, u0=1, t_end=0.1, source=lambda t, x: t * x))
+    sol = plimex.solve(plimex.Heat(3, a=1, u0=1, t_end=0.1, source=lambda t, x: table[round(t, 12)] * x), "paper")
+    wanted = plimex.solve_classical(plimex.Heat(3, a=1, u0=1, t_end=0.1, source=lambda t, x: t * x), "paper")
     np.testing.assert_allclose(sol.y, wanted.y, atol=2e-3)
     assert sol.time_error is None
 

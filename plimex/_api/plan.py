@@ -202,7 +202,7 @@ class Plan:
         runs, by the circuits that `resources(error=)` counts.
 
         >>> import plimex
-        >>> plan = plimex.schrodingerize(plimex.Heat(3, a=1, u0=1, t_end=0.1))
+        >>> plan = plimex.schrodingerize(plimex.Heat(3, a=1, u0=1, t_end=0.1), "paper")
         >>> round(plan.measure([0.25, 0.25, 0.25]).value, 2)  # the total mass
         0.31
         """

@@ -67,7 +67,7 @@ def solve(
     Args:
         problem: an `ODE`, `LinearODE`, `PDE`, `Transport`, `Heat`, `Telegraph` or `Recurrence`.
         steps: a number of equal time steps, the list of times, or "auto", which is an ODE's default.
-            A PDE's default is within 1% of the equation, or by the paper's rule where that is within 10%.
+            A PDE's default is within 1% of the equation. "paper" is the paper's rule, for `Heat` and `Telegraph`.
         tol: the error allowed for the flow, the p grid and the evolution together.
         device: a PennyLane device, its name, or the path of a profile. The default is an emulator.
         evolution: "exact", "structured", "pauli", "qsp" or a `Trotter`; None is the best for the device.

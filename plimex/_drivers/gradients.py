@@ -159,7 +159,7 @@ class _Family:
         steps = (
             self.steps if self.steps is not None or isinstance(problem, Recurrence) else problem._paper_steps or "auto"
         )
-        if isinstance(steps, str):
+        if isinstance(steps, str) and steps == "auto":
             raise InputError(
                 "Automatic steps would move with θ; pass steps= as a number, or as the times sol.t of one solve."
             )

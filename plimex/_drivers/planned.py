@@ -189,8 +189,7 @@ class Planned:
             )
         elif self.discretization.solved:
             work.append("chose the steps by solving the equation")
-        if self.discretization.fixes_the_mean:
-            work.append(singular.WORK)
+        work.append(self.discretization.work)
         if self.posed.rescaling:
             work.append(self.posed.rescaling.described())
         if design.formulas and design.preconditioned.work and evolution is None:

@@ -94,7 +94,7 @@ def _keys(path: Path, table: dict[str, Any], eps: float | None) -> tuple[Kind, d
 def _settings(values: Values, problem: Problem, given: dict[str, Any]) -> dict[str, Any]:
     settings = {key: lowercase(value) for key, value in given.items() if key not in _OPTIONS}
     for key in {"steps", "t_eval", "tol"} & set(settings):
-        if (key, settings[key]) != ("steps", "auto"):
+        if (key, settings[key]) not in (("steps", "auto"), ("steps", "paper")):
             settings[key] = values.nested(key, given[key])
     if options := {key: lowercase(given[key]) for key in _OPTIONS if key in given}:
         settings["options"] = Options(**options)

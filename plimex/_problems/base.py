@@ -41,7 +41,7 @@ class Problem(ABC):
     _one_circuit: bool = False  # whether its purpose forbids windows
     _euler_only: str = ""  # why no other scheme applies, if that is so
     _paper_steps: int | None = None  # by the paper's rule, where it has one for this equation
-    _keeps_paper_steps: bool = False  # even where they are far from the equation
+    _keeps_paper_steps: bool = False  # whether those are its default, as in the paper's examples
     _waves: Waves | None = None  # where explicit terms may be unstable
 
     @property

@@ -37,7 +37,7 @@ class Heat(Gridded):
     "periodic"   (j − 1) / n       not used
     ===========  ================  ==============================
 
-    Diffusion is implicit and the source explicit. The paper's rule for the steps is Δt ≤ h²/2.
+    Diffusion is implicit and the source explicit. steps="paper" takes the paper's rule, Δt ≤ h²/2.
 
     >>> import plimex
     >>> plimex.Heat(7, a=lambda t: 1 + t, u0=lambda x, y: x * y, t_end=0.1, dim=2)

@@ -28,7 +28,7 @@ class Telegraph(Gridded):
     grid="collocated" is the paper's IMEX scheme. It adds the artificial viscosity h^(1/beta)/2, and
     needs a > eps² and the CFL condition Δt < h^(2 − 1/beta). grid="staggered" puts v on the n + 1
     half nodes and is fully implicit: it has no viscosity and no CFL limit, needs no boundary values
-    for v, and takes the higher-order schemes. The paper's rule for the steps is Δt ≤ h^(2 − 1/beta)/2.
+    for v, and takes the higher-order schemes. steps="paper" takes the paper's rule, Δt ≤ h^(2 − 1/beta)/2.
 
     With n="auto", a solve chooses the number of points, and its `tol` is the distance from the PDE. The grid is
     then staggered, unless `v_boundary` is given; otherwise the default is collocated.

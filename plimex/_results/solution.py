@@ -50,7 +50,7 @@ class Solution:
     >>> import plimex
     >>> sol = plimex.solve(plimex.Heat(3, a=1, u0=1, t_end=0.1))
     >>> sol.x, sol["u"][-1].round(2)
-    (array([0.25, 0.5 , 0.75]), array([0.37, 0.51, 0.37]))
+    (array([0.25, 0.5 , 0.75]), array([0.33, 0.47, 0.33]))
     """
 
     t: np.ndarray

@@ -31,8 +31,6 @@ from .time_error import TimeError
 STEADY_TIMES = np.array([0.0, 1.0])  # with no mass, one implicit step of any length is the steady equation itself
 
 _PDE_ACCURACY = 0.01  # of a PDE's automatic steps, by default: about the error of a modest grid
-_PAPER_ACCURACY = 0.1  # up to which the paper's rule stays the default
-_PAPER_WORK = 2e7  # unknowns × steps², up to which the paper's steps are emulated within about ten seconds
 _WITHOUT_CHECKS = "use a coarser grid, or give the steps and pass plimex.Options(check=False)"
 
 
@@ -44,7 +42,7 @@ class Discretization:
     took part in the choice, which may have left the steps' error `known`.
 
     Of a nonlinear problem, `system` holds only the times and the scheme. If its steps were chosen, they were
-    `followed` classically.
+    `followed` classically. `work` names what else classical code did to state the system.
     """
 
     problem: Problem
@@ -53,6 +51,7 @@ class Discretization:
     solved: bool = False
     known: TimeError | None = None
     followed: Followed | None = None
+    work: str = ""
 
     def __str__(self) -> str:
         if self.system.continuous:
@@ -66,11 +65,6 @@ class Discretization:
         method = "direct" if self.system.continuous else "imex"
         described = {"problem": repr(self.problem), "scheme": str(self), "method": method, "steps": self.system.steps}
         return described | ({"steady": True, "steps": 0} if self.problem._steady else {})
-
-    @property
-    def fixes_the_mean(self) -> bool:
-        """Whether the problem is steady and singular, so that `system` is that of its solution with mean zero."""
-        return self.system.equation is not self.problem._equation
 
     def explained(self, refusal: PlimexError) -> PlimexError:
         """`refusal`, with the steps if the user does not know them."""
@@ -116,17 +110,21 @@ def discretize(request: Request) -> Discretization:
         ends = np.array([problem.t_start, problem.t_end])
         return Discretization(problem, ContinuousSystem(problem._equation, ends, NoSteps()), known=TimeError(0.0))
     if problem._steady:
-        return Discretization(problem, steady_system(problem), known=TimeError(0.0))
+        system = steady_system(problem)
+        work = "" if system.equation is problem._equation else singular.WORK
+        return Discretization(problem, system, known=TimeError(0.0), work=work)
     if isinstance(problem, Recurrence):  # it is its own equation
         count = steps if isinstance(steps, int) else problem._paper_steps or 1
         require_history(problem._equation, count, EULER)
         return Discretization(problem, _system(problem, np.arange(count + 1.0), EULER), known=TimeError(0.0))
     if problem._nonlinear is not None:
         return _nonlinear(request)
+    if request.by_the_paper:
+        return replace(discretize(_in_the_papers_steps(request)), origin="by the paper's rule")
     if isinstance(steps, int | np.ndarray):
         return _given(problem, steps, scheme)
     with progress.stage("Choosing the steps", _WITHOUT_CHECKS):
-        return _by_the_paper(request, scheme) or _adaptive(request)
+        return _adaptive(request)
 
 
 def discretize_unheld(request: Request, points: int) -> Discretization:
@@ -134,6 +132,9 @@ def discretize_unheld(request: Request, points: int) -> Discretization:
     problem, coarse = request.problem, request.problem._coarse(points)
     if problem._steady:  # one that is singular has no formulas, and does not come here
         return Discretization(problem, _system(problem, STEADY_TIMES, EULER))
+    if request.by_the_paper:
+        require_history(problem._equation, problem._paper_steps or 1, request.scheme or EULER)
+        return replace(discretize_unheld(_in_the_papers_steps(request), points), origin="by the paper's rule")
     if coarse is None and isinstance(request.steps, int | np.ndarray):  # operators on many wires
         return Discretization(problem, _system(problem, _times(problem, request.steps), request.scheme or EULER))
     if coarse is None:
@@ -142,7 +143,7 @@ def discretize_unheld(request: Request, points: int) -> Discretization:
     if isinstance(request.steps, int | np.ndarray):  # first, as the coarse grid would ask for too few
         require_stable(problem, _times(problem, request.steps), request.scheme or EULER)
         chosen = _given(coarse, request.steps, request.scheme or EULER)
-    else:  # the paper's rule would follow the coarse spacing
+    else:
         with progress.stage("Choosing the steps", _WITHOUT_CHECKS):
             chosen = _adaptive(replace(request, problem=coarse))
         require_stable(problem, chosen.system.t, chosen.system.scheme)
@@ -174,20 +175,11 @@ def _finer(problem: Problem, more: Sequence[int]) -> Semidiscrete:
     return problem._refined(more)._equation
 
 
-def _by_the_paper(request: Request, scheme: TimeScheme) -> Discretization | None:
-    """The paper's steps, if they are the default for this problem and resolve it."""
-    problem, count = request.problem, request.problem._paper_steps
-    if request.steps is not None or request.t_eval is not None or not count:
-        return None
-    if problem._keeps_paper_steps:
-        return replace(_given(problem, count, scheme), origin="by the paper's rule")
-    affordable = count <= adaptive.MOST_STEPS and problem._equation.size * count**2 <= _PAPER_WORK
-    if not (affordable or problem._longest_step < np.inf):
-        return None
-    paper = replace(_given(problem, count, scheme), origin="by the paper's rule", solved=True)
-    error = paper.time_error
-    resolved = max(error.distance or 0.0, error.swing_error) <= _PAPER_ACCURACY and error.missed_peak is None
-    return paper if resolved else None
+def _in_the_papers_steps(request: Request) -> Request:
+    """The request with the number of steps that the paper's rule gives on its grid."""
+    if request.problem._paper_steps is None:
+        raise InputError("The paper's rule asks for over 1e18 steps on this grid; leave `steps` out.")
+    return replace(request, steps=request.problem._paper_steps)
 
 
 def _adaptive(request: Request) -> Discretization:

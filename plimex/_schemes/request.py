@@ -12,7 +12,9 @@ from .._base.options import PRECONDITIONERS, Options
 from .._linear.scheme import TimeScheme
 from .._linear.system import LARGEST_BLOCK
 from .._problems.base import Problem, checked
+from .._problems.heat import Heat
 from .._problems.ode import Recurrence
+from .._problems.telegraph import Telegraph
 from .tableaus import EULER, resolve
 
 _SAME_TIME = 1e-14  # of the span: a listed end may differ from t_start or t_end by this much
@@ -21,7 +23,7 @@ _LEAST_TOL = 1e-13  # a few hundred roundings
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """`steps` is None, "auto", a number or the times. Nothing is computed yet.
+    """`steps` is None, "auto", "paper", a number or the times. Nothing is computed yet.
 
     Once plimex has chosen the grid, `whole_tol` is the user's, and `tol` is what the grid leaves of it.
     """
@@ -54,7 +56,7 @@ class Request:
         if problem._nonlinear or options._asks_for_rounds:
             _require_rounds(problem, method, precondition)
         if problem._steady:
-            given = {"steps": None if isinstance(steps, str) else steps, "t_eval": t_eval, "scheme": scheme}
+            given = {"steps": None if _is_auto(steps) else steps, "t_eval": t_eval, "scheme": scheme}
             _require_timeless(given | {"method": None if method == "imex" else method})
             return cls(problem, None, tol, None, method, precondition, options)
         if method == "direct":
@@ -67,7 +69,14 @@ class Request:
 
     @property
     def chooses_steps(self) -> bool:
-        return self.method == "imex" and isinstance(self.steps, str | None) and not isinstance(self.problem, Recurrence)
+        return self.method == "imex" and _is_auto(self.steps) and not isinstance(self.problem, Recurrence)
+
+    @property
+    def by_the_paper(self) -> bool:
+        """Whether the steps follow the paper's rule: on request, and by default in the paper's own examples."""
+        if self.steps is None:
+            return self.problem._keeps_paper_steps and self.t_eval is None
+        return isinstance(self.steps, str) and self.steps == "paper"
 
     @property
     def has_steps(self) -> bool:
@@ -94,6 +103,11 @@ class Request:
             raise InputError(f"With method='direct', precondition='block' takes {LARGEST_BLOCK} unknowns; use 'auto'.")
 
 
+def _is_auto(steps: Any) -> bool:
+    """Whether they are left to plimex."""
+    return steps is None or (isinstance(steps, str) and steps == "auto")
+
+
 def _require_rounds(problem: Problem, method: str, precondition: str) -> None:
     what = "a nonlinear problem" if problem._nonlinear else "refine or window"
     if method == "direct":
@@ -110,9 +124,13 @@ def _require_timeless(given: dict[str, Any]) -> None:
 
 def _checked_steps(problem: Problem, steps: Any, t_eval: Any) -> tuple[Any, np.ndarray | None]:
     if isinstance(steps, str):
-        if steps != "auto":
+        if steps not in ("auto", "paper"):
             raise InputError(
-                f"steps={reprlib.repr(steps)} is not valid; pass a whole number, a list of times or 'auto'."
+                f"steps={reprlib.repr(steps)} is not valid; pass a whole number, a list of times, 'auto' or 'paper'."
+            )
+        if steps == "paper" and not isinstance(problem, Heat | Telegraph):
+            raise InputError(
+                "steps='paper' is a rule for Heat and Telegraph alone; leave `steps` out, or pass a number."
             )
     elif steps is not None:
         listed = isinstance(steps, list | tuple | range) or np.ndim(steps) > 0
@@ -126,7 +144,7 @@ def _checked_steps(problem: Problem, steps: Any, t_eval: Any) -> tuple[Any, np.n
             )
     if t_eval is None:
         return steps, None
-    if not isinstance(steps, str | None):
+    if not _is_auto(steps):
         raise InputError("t_eval asks plimex to place the steps; leave `steps` out, or list all times as `steps`.")
     return steps, np.unique(_within(problem, "t_eval", t_eval))
 

@@ -122,7 +122,7 @@ def test_a_device_made_for_the_papers_plan_gets_one_that_fits(seed, by_mode):
 
 
 def test_a_profiles_limit_gets_the_cheapest_plan_that_fits(tmp_path):
-    plan = plimex.schrodingerize(small_telegraph())
+    plan = plimex.schrodingerize(small_telegraph(), "paper")
     (path := tmp_path / "narrow.toml").write_text('format = 1\ndevice = "plimex.qubit"\n[limits]\nqubits = 13\n')
     assert (len(plan.wires), len(plan.run(path).plan.wires), len(plan.run().plan.wires)) == (14, 13, 14)
 

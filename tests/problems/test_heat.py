@@ -114,7 +114,7 @@ def test_a_stiff_problem_with_no_fixed_boundary_keeps_its_mean(bc):
 )
 def test_bad_input_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
-        plimex.solve(plimex.Heat(**{"n": 3, "a": 1, "u0": 1, "t_end": 0.1, **changes}))
+        plimex.solve(plimex.Heat(**{"n": 3, "a": 1, "u0": 1, "t_end": 0.1, **changes}), 4)
 
 
 def test_a_grid_beyond_memory_is_refused_with_its_size():

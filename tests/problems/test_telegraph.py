@@ -51,7 +51,7 @@ def test_the_staggered_grid_is_within_half_a_percent_of_the_sine_mode():
 def test_the_collocated_grid_converges_slowly_to_the_sine_mode():
     def miss(n, beta):
         problem, exact = sine_mode(1e-2, n, beta=beta)
-        sol = plimex.solve_classical(problem)
+        sol = plimex.solve_classical(problem, "paper")
         return distance(sol["u"], exact(sol.t))
 
     assert miss(33, 1) / miss(16, 1) == pytest.approx(1 / 2, rel=0.1)

@@ -52,3 +52,11 @@ def test_the_result_names_the_classical_work():
     sol = plimex.solve(PAIR)
     assert all(words in repr(sol) for words in ("chose the steps", "the residual and the Jacobian", "inverted blocks"))
     assert "from its correction before any evolution" in sol.settings["loaded state"]
+
+
+@pytest.mark.slow
+def test_rounds_with_shots_claim_no_constant_that_was_not_found():
+    rod = plimex.Heat(4, a=1.0, u0=lambda x: 1.0 * (x < 0.5), t_end=0.05)
+    sol = plimex.solve(rod, 2, 0.05, shots=100_000, seed=0, options=plimex.Options(refine=True, mitigate=True))
+    assert "residual" in sol.settings["classical work"]
+    assert "found the constant" not in f"{sol} {sol.settings} {sol.counts}"

@@ -85,8 +85,7 @@ def test_schrodingers_equation_keeps_its_norm():
 @pytest.mark.parametrize("a", [1000, 1, 0.001])
 def test_the_unit_of_time_does_not_decide_a_pdes_answer(a):
     sol = plimex.solve(Heat(7, a=a, u0=lambda x: np.sin(np.pi * x), t_end=0.1 / a))
-    assert sol["u"][-1, 3] == pytest.approx(np.exp(-25.6 * np.sin(np.pi / 16) ** 2), abs=0.02)
-    assert ("paper's rule" in sol.settings["scheme"]) == (a == 1)
+    assert sol["u"][-1, 3] == pytest.approx(np.exp(-25.6 * np.sin(np.pi / 16) ** 2), abs=0.005)
 
 
 def test_a_fine_grid_gets_steps_of_its_own():
@@ -133,7 +132,7 @@ def test_time_error_is_stored(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"steps": "Auto"}, "a list of times or 'auto'"),
+        ({"steps": "Auto"}, "a list of times, 'auto' or 'paper'"),
         ({"steps": [0, 0.5]}, "must rise from t_start=0 to t_end=1"),
         ({"steps": [0, 0.6, 0.5, 1]}, "must rise"),
         ({"steps": [[0, 1]]}, "flat list"),
