@@ -12,8 +12,7 @@ from .._linear.assembled import largest
 from .._problems.carleman import Carleman
 from .._problems.gridded import Gridded
 from .._schemes.discretize import Discretization
-from .._schemes.swing import edges_of
-from .._schemes.time_error import swings_of
+from .._schemes.swing import edges_of, swings_of
 from . import space, truncation
 from .report import Accuracy, Expectation
 from .space import GridError
@@ -71,11 +70,11 @@ class Assessment:
         exact, scheme = exact[:, :named], self.discretization.reference.y[levels, :named]
         grid = self.grid_error
         expected = exact if grid is None else exact + grid.gap
-        space_error = None if grid is None else largest(grid.gap) / (largest(expected) or 1.0)
+        swings = swings_of(self.discretization.problem, expected)
+        space_error = None if grid is None else largest(grid.gap) / (swings.norm(expected) or 1.0)
         if found.distance is None or found.distance == math.inf:
             cause = found.unknown or "the steps do not resolve the equation"
             return Accuracy(space_error=space_error, unknown=f"unknown, as {cause}")
-        swings = swings_of(self.discretization.problem, expected)
         causes = {} if grid is None else {"grid": swings.by_field(grid.gap)}
         if not self.discretization.problem._steady:
             causes["steps"] = swings.by_field(scheme - exact)

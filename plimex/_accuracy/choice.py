@@ -12,7 +12,7 @@ from .._linear.assembled import largest
 from .._problems.gridded import FIRST_POINTS, Gridded
 from .._schemes.discretize import discretize
 from .._schemes.request import Request
-from .._schemes.swing import Swings
+from .._schemes.swing import swings_of
 from . import grading, grids, space
 from .assessment import Assessment
 from .grids import Counts
@@ -221,7 +221,8 @@ def _sizes(problem: Gridded, found: GridError, solution: np.ndarray, strict: boo
     the proportion of the thresholds for a warning.
     """
     expected = solution[:, : found.gap.shape[1]] + found.gap
-    swings, norm = Swings.of(expected, problem._equation.layout.fields), largest(expected) or 1.0
+    swings = swings_of(problem, expected)
+    norm = swings.norm(expected) or 1.0
     weight = 1.0 if strict else space.FAR_IN_SWING / space.FAR_IN_NORM
 
     def size(gap: np.ndarray) -> float:

@@ -10,7 +10,6 @@ from itertools import pairwise
 import numpy as np
 
 from .._operators.operator import Affine
-from .._operators.semidiscrete import Semidiscrete
 from .._problems.base import Problem
 from .._schemes import newton
 from .._schemes.discretize import Discretization, steady_system
@@ -28,7 +27,7 @@ _KEPT_FACTORS = 2  # chosen steps are halves of each other, so that neighbours m
 def of_problem(problem: Problem, t: np.ndarray, pieces: int) -> np.ndarray:
     """`march` for any problem. A nonlinear one takes Radau's scheme, and raises `Stopped` if its solution ends."""
     if problem._nonlinear is None:
-        return march(problem._equation, t, pieces)
+        return march(problem, t, pieces)
     times = np.append(np.linspace(t[:-1], t[1:], pieces, endpoint=False).T, t[-1])
     times = problem._equation.impulses.among(times)
     return newton.march(March(problem, times), RADAU5, _NEWTON_ACCURACY).history()[np.searchsorted(times, t)]
@@ -39,8 +38,9 @@ def steady(problem: Problem) -> np.ndarray:
     return Discretization(problem, steady_system(problem, checked=False)).reference.y[1:]
 
 
-def march(equation: Semidiscrete, t: np.ndarray, pieces: int) -> np.ndarray:
+def march(problem: Problem, t: np.ndarray, pieces: int) -> np.ndarray:
     """y at the times `t`, with that many `pieces` of SDIRK4 between each two. A singular step raises RuntimeError."""
+    equation = problem._equation
     operators, mass = equation.operators, equation.mass.tocsr()
     matrices_move = any(term.in_time for term in (*operators.implicit.terms, *operators.explicit.terms))
     solvers: dict[tuple[str, bytes], Callable[[np.ndarray], np.ndarray]] = {}
@@ -55,7 +55,7 @@ def march(equation: Semidiscrete, t: np.ndarray, pieces: int) -> np.ndarray:
         if key not in solvers:
             if len(solvers) == _KEPT_FACTORS:
                 del solvers[next(iter(solvers))]
-            solvers[key] = shifted_solver(equation, 1.0, h * _DIAGONAL, time)
+            solvers[key] = shifted_solver(problem, 1.0, h * _DIAGONAL, time)
         return solvers[key](known + h * _DIAGONAL * (implicit.source + explicit.source))
 
     def step(y: np.ndarray, start: float, end: float) -> np.ndarray:

@@ -17,10 +17,15 @@ from .._linear.matrices import rescale
 from .._operators.factors import Coefficient, SparseFactor, Tabulated, Term
 from .._operators.operator import Operator, Operators
 from .._operators.semidiscrete import Semidiscrete
-from .._schemes.swing import Swings, largest_in_group, shared_units
+from .._problems.base import Problem
+from .._schemes.swing import Swings, swings_of
+from .._schemes.tails import Tails
 
 _LARGE_OFFSET = 5.0  # swings. A smaller one costs less than a digit, which the circuit mostly has to spare
 _LARGE_RATIO = 30.0  # of two swings, likewise
+_MOST_SHARED = 1e4  # times its own swing: the largest unit that an unknown takes from its neighbours
+_CAN_BE_HIDDEN = 1e-6  # of the largest unit: a tighter design can make up for the loss of units down to this
+_FOR_ROUNDS = 1e-5  # likewise, a round or two
 _CANCELLED = 1e-13  # of the terms of a sum: what is left below this is rounding
 
 
@@ -39,6 +44,10 @@ class Rescaling:
     def scales(self) -> bool:
         return bool((self.units != 1).any())
 
+    @property
+    def can_do_without_units(self) -> bool:
+        return bool(_CAN_BE_HIDDEN <= self.units.min() < 1)
+
     def to_physical(self, z: np.ndarray) -> np.ndarray:
         return self.offsets + self.units * z
 
@@ -56,23 +65,43 @@ class Rescaling:
         return replace(equation, operators=operators, impulses=equation.impulses.in_units(self.units))
 
 
-def needed(equation: Semidiscrete, t: np.ndarray, history: np.ndarray) -> Rescaling | None:
-    """The rescaling that matters for a solution of about the sizes of `history`, if any does."""
+def needed(problem: Problem, equation: Semidiscrete, t: np.ndarray, history: np.ndarray) -> Rescaling | None:
+    """The rescaling of the problem's `equation` that matters for a solution of about the sizes of `history`, if any."""
     if equation.start is not None:  # the user's own operation must prepare y0 itself
         return None
-    groups = shared_units(equation, t[0], t[-1])
-    swings = Swings.of(history, equation.layout.fields, groups)
-    sizes = swings.sizes if groups is None else largest_in_group(swings.sizes, groups)
+    swings = swings_of(problem, history)
+    sizes = _shared(problem, swings)
     counts, rest = np.diff(swings.edges), equation.size - swings.edges[-1]
     means = np.add.reduceat(equation.y0[: swings.edges[-1]], swings.edges[:-1]) / counts
     offsets = np.where(np.abs(means) > _LARGE_OFFSET * sizes, means, 0.0)
-    units = np.ones(len(sizes))
-    if sizes.max() > _LARGE_RATIO * sizes.min() and equation.units is None:  # which would be in other units
-        units = 2.0 ** np.round(np.log2(sizes / sizes.max()))
+    units = _units(equation, sizes)
     if equation.layout.fields and offsets.any():
         offsets = _at_rest(equation, t, offsets, swings)
     found = Rescaling(np.append(offsets.repeat(counts), np.zeros(rest)), np.append(units.repeat(counts), np.ones(rest)))
     return found if found.shifts or found.scales else None
+
+
+def of_corrections(problem: Problem, history: np.ndarray) -> np.ndarray:
+    """The units in which rounds find their corrections. A few more rounds make up for any that matter less."""
+    swings, equation = swings_of(problem, history), problem._equation
+    units = _units(equation, _shared(problem, swings))
+    return units.repeat(np.diff(swings.edges)) if units.min() < _FOR_ROUNDS else np.ones(equation.size)
+
+
+def _shared(problem: Problem, swings: Swings) -> np.ndarray:
+    """The swings, made equal among the unknowns of an ODE that share a unit, so that their matrix stays symmetric."""
+    if swings.names or len(swings.sizes) == 1:
+        return swings.sizes
+    groups = Tails(problem._coupling).shared_units()
+    largest = np.zeros(groups.max() + 1)
+    np.maximum.at(largest, groups, swings.sizes)
+    return np.minimum(largest[groups], _MOST_SHARED * swings.sizes)
+
+
+def _units(equation: Semidiscrete, sizes: np.ndarray) -> np.ndarray:
+    if sizes.max() <= _LARGE_RATIO * sizes.min() or equation.units is not None:  # which would be in other units
+        return np.ones(len(sizes))
+    return 2.0 ** np.round(np.log2(sizes) - np.log2(sizes.max()))
 
 
 def _at_rest(equation: Semidiscrete, t: np.ndarray, offsets: np.ndarray, swings: Swings) -> np.ndarray:

@@ -14,7 +14,7 @@ from .._base import memory
 from .._base.errors import PlimexError
 from .._problems.gridded import Gridded
 from .._problems.transport import MAX_DIRECTIONS
-from .._schemes.swing import Swings
+from .._schemes.swing import swings_of
 from . import grids, probe
 
 Solver = Callable[[Gridded], np.ndarray]  # from a problem on any grid to y at the times that are compared
@@ -60,7 +60,7 @@ def by_probe(problem: Gridded, t: np.ndarray, exact: np.ndarray | None = None, l
     pieces = max(least_pieces, math.ceil(_LEAST_STEPS / (len(t) - 1)))
     own = probe.of_problem(problem, t, pieces)
     if exact is not None:
-        swings = Swings.of(exact, problem._equation.layout.fields)
+        swings = swings_of(problem, exact)
         while not swings.worst(own - exact) <= _PROBE_ACCURACY and 4 * pieces * len(t) <= _MOST_STEPS:
             pieces *= 4
             own = probe.of_problem(problem, t, pieces)
@@ -85,7 +85,7 @@ class _Comparison:
     def __init__(self, problem: Gridded, own: np.ndarray, solve: Solver) -> None:
         self.problem, self.solve, self.box = problem, solve, grids.box_of(problem)
         self.fields, self.counts = problem._equation.layout.fields, grids.counts_of(problem)
-        self.swings = Swings.of(own, self.fields)
+        self.swings = swings_of(problem, own)
         self.own = own[:, : self.swings.edges[-1]]
         self.kind = min(len(self.box), len(_FREE)) - 1
 

@@ -9,7 +9,7 @@ from .._linear.assembled import largest
 from .._problems.carleman import Carleman
 from .._problems.gridded import Gridded
 from .._schemes import following
-from .._schemes.time_error import swings_of
+from .._schemes.swing import swings_of
 from . import probe, space
 from .report import Accuracy, Expectation
 
@@ -43,7 +43,7 @@ def warn_if_far(lifted: Carleman, t: np.ndarray, expected: Expectation | Accurac
     if error > tol and lifted.order > 1:
         with suppress(*space.FAILURES):
             times, lower = t[expected.levels], Carleman(lifted.original, lifted.order - 1)
-            y = probe.march(lower._equation, times, max(_LEAST_STEPS // len(times), 1))[:, : len(lifted.original.y0)]
+            y = probe.march(lower, times, max(_LEAST_STEPS // len(times), 1))[:, : len(lifted.original.y0)]
             before = expected.swings.worst(y - following.exact_at(lifted.original, times))
             if not error < _CONVERGES * before:
                 warn(f"Carleman's truncation does not converge: {leaves}, and the order below {before:.1%}; {_REMEDY}.")

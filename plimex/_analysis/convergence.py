@@ -17,7 +17,7 @@ from .._drivers.classical import solve_classical
 from .._files.text import FilePath
 from .._problems.base import Problem, checked
 from .._results.solution import Solution
-from .._schemes.time_error import swings_of
+from .._schemes.swing import swings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._accuracy.assessment import Assessment
+from .._accuracy.rescaling import Rescaling
 from .._base.budget import ErrorBudget
 from .._base.validate import refusal
 from .._circuits.compiler import Compiler
@@ -52,26 +53,29 @@ class Use:
 
 
 class Solver:
-    """One design, which serves every residual whose window has about its matrix."""
+    """One design, which serves every residual whose window has about its matrix. It works in the given `units`."""
 
-    def __init__(self, planned: Planned, use: Use) -> None:
-        self.planned, self.use, self.design = planned, use, planned.design.on_grid
+    def __init__(self, planned: Planned, use: Use, units: np.ndarray) -> None:
+        self.planned, self.use, self.design, self.units = planned, use, planned.design.on_grid, units
 
     def preconditioned(self, residual: np.ndarray) -> np.ndarray:
         """The F of this design. Its size measures a `residual` in the units of the unknowns."""
         system = self.design.system
-        return system.to_rows @ system.in_basis(residual)
+        return system.to_rows @ system.in_basis(_divided(residual, self.units))
 
     def in_units(self, u: np.ndarray) -> np.ndarray:
         """As rows of physical values."""
         system = self.design.system
-        return system.on_grid(system.to_physical @ u).reshape(-1, system.size)
+        return self.units * system.on_grid(system.to_physical @ u).reshape(-1, system.size)
 
 
 class Corrector:
-    """Plans and runs the rounds of one solve, each to within `tol` of its correction, and keeps their `counts`."""
+    """Plans and runs the rounds of one solve, each to within `tol` of its correction, and keeps their `counts`.
 
-    def __init__(self, request: Request, job: Job, tol: float, counts: Counts | None) -> None:
+    The device finds each correction in the `units` of the unknowns, so that a small one has its share of the digits.
+    """
+
+    def __init__(self, request: Request, job: Job, tol: float, counts: Counts | None, units: np.ndarray) -> None:
         options = replace(request.options, check=False, counts_file=None)
         if not (options.flow or options._fixes_the_plan or job.wants_short_circuits):
             options = replace(options, flow="damped")  # it applies to any matrix, and its Hamiltonian holds no data
@@ -79,11 +83,13 @@ class Corrector:
         self.goal = Goal(ErrorBudget.of(tol), options, request.precondition, any_source=True)
         self.uses: list[Use] = []
         self.rounds = 0
+        earlier = self._stored()
+        self.units = units if earlier is None else stored.units_of(earlier, len(units))
 
     def plan(self, window: Window, stages: np.ndarray, residual: np.ndarray) -> Solver:
         """A design for the Jacobian at `stages`. A run that resumes keeps the one that it had."""
         again = partial(self._planned, window, stages if window.right.nonlinear else None, residual, self._stored())
-        return Solver(again(), Use(again))
+        return Solver(again(), Use(again), self.units)
 
     def admit(self, solver: Solver) -> None:
         """Refuse a design that the device cannot hold or finish."""
@@ -91,7 +97,8 @@ class Corrector:
 
     def correct(self, solver: Solver, window: Window, residual: np.ndarray) -> Increment:
         use, planned, job = solver.use, solver.planned, self.job
-        compiler = planned.compiler.with_rhs(residual) if use.rounds else planned.compiler
+        scaled = _divided(residual, self.units)
+        compiler = planned.compiler.with_rhs(scaled) if use.rounds else planned.compiler
         design, evolution = compiler.design.on_grid, running.evolution_for(job, compiler)
         if evolution.loading:  # a residual has no formula
             evolution = replace(evolution, loading=None)
@@ -104,10 +111,11 @@ class Corrector:
             use.head_start, use.probability = design.head_start(answer.u), answer.probability
             use.described = _described(planned, job, str(evolution), self._loses_stages(solver, window))
         left = spectra.norm(system.F - system.H @ answer.u) / (spectra.norm(system.F) or 1.0)
-        stages = self._stages(solver, window, compiler, answer.u, residual)
-        return Increment(
-            stages if np.iscomplexobj(residual) or not _real(planned) else stages.real, answer.stderr(design), left
-        )
+        stages = self._stages(solver, window, compiler, answer.u, scaled)
+        if _real(planned) and not np.iscomplexobj(residual):
+            stages = stages.real
+        stderr = answer.stderr(design)
+        return Increment(stages, None if stderr is None else self.units * stderr, left)
 
     def settle(self, first: int, shares: list[float], kept: bool) -> None:
         """Note what was added of each correction from round `first` on, and whether their window was `kept`."""
@@ -120,7 +128,9 @@ class Corrector:
     def _planned(
         self, window: Window, stages: np.ndarray | None, residual: np.ndarray, earlier: Counts | None
     ) -> Planned:
-        system = window.system(stages, residual)
+        system = window.system(stages, _divided(residual, self.units))
+        if (self.units != 1).any():
+            system = replace(system, equation=Rescaling(0 * self.units, self.units).applied(system.equation, system.t))
         planned = Planned(self.request, Posed(Assessment(Discretization(self.request.problem, system))), self.goal)
         if earlier is not None and earlier.design is not None:
             with suppress(KeyError, TypeError, ValueError, AttributeError, IndexError):  # then it is of another run
@@ -135,7 +145,8 @@ class Corrector:
         """The counts of the next round: those that an earlier run left, or new ones."""
         assert self.counts is not None
         if (earlier := self._stored()) is None:
-            return self.counts.add_round({"t": window.t.tolist(), "share": 0.0, "kept": False})
+            units = {"units": self.units.tolist()} if (self.units != 1).any() else {}
+            return self.counts.add_round({"t": window.t.tolist(), "share": 0.0, "kept": False, **units})
         with suppress(KeyError, TypeError, ValueError):
             loaded, F = designs.array((earlier.design or {})["system"]["F"]), solver.preconditioned(residual)
             same_times = np.allclose(earlier.correction["t"], window.t, rtol=1e-9, atol=0)
@@ -149,19 +160,22 @@ class Corrector:
         staged = window.edges[-1] > len(window.steps)
         return bool(window.right.nonlinear and staged and solver.design.system.results_only)
 
-    def _stages(
-        self, solver: Solver, window: Window, compiler: Compiler, u: np.ndarray, residual: np.ndarray
-    ) -> np.ndarray:
+    def _stages(self, solver: Solver, window: Window, compiler: Compiler, u: np.ndarray, rhs: np.ndarray) -> np.ndarray:
         system = compiler.design.on_grid.system
         if not system.results_only:
             return solver.in_units(u)
         results = system.history(u)[1:]
         if self._loses_stages(solver, window):
-            written = solver.planned.discretization.system.assembled.with_rhs(residual)
-            return classical.with_inner_stages(written, results).reshape(-1, system.size)
+            written = solver.planned.discretization.system.assembled.with_rhs(rhs)
+            return solver.units * classical.with_inner_stages(written, results).reshape(-1, system.size)
         stages = np.zeros((window.edges[-1], system.size), results.dtype)  # a linear design is blind to the others
-        stages[window.edges[1:] - 1] = results
+        stages[window.edges[1:] - 1] = solver.units * results
         return stages
+
+
+def _divided(residual: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """The residual of the equations for y / `units`."""
+    return (residual.reshape(-1, len(units)) / units).ravel()
 
 
 def _real(planned: Planned) -> bool:

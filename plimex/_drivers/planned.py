@@ -118,7 +118,7 @@ class Planned:
             posed = planned.posed.rescaled()
             if posed.rescaling is None:
                 return planned
-            for choice in [posed, posed.without_units()] if posed.rescaling.scales else [posed]:
+            for choice in [posed, posed.without_units()] if posed.rescaling.can_do_without_units else [posed]:
                 with suppress(PlimexError):
                     usable.append(planned._posing(choice))
         if len(usable) == 2 and _cost(usable[0].design) > _SCALING_COST * _cost(usable[1].design):

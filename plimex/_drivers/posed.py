@@ -14,6 +14,7 @@ from .._linear.assembled import largest
 from .._linear.classical import Reference
 from .._linear.system import LinearSystem
 from .._planning.goal import Goal
+from .._schemes.swing import swings_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,8 @@ class Posed:
         """The most that an error in the measure of `tol` grows from z to y. No unit is above 1."""
         if self.rescaling is None:
             return 1.0
-        return largest(self.rescaling.from_physical(self._sizes)) / largest(self._sizes)
+        norm = swings_of(self.assessment.discretization.problem, self.sizes).norm(self.sizes)
+        return largest(self.rescaling.from_physical(self.sizes)) / norm
 
     def goal(self, of_y: Goal) -> Goal:
         """The goal for z that meets the one `of_y`. A power of two tightens it, so that every machine agrees."""
@@ -56,8 +58,8 @@ class Posed:
 
     def rescaled(self) -> "Posed":
         """With the offsets and units that matter, if any do."""
-        system = self.assessment.discretization.system
-        return Posed(self.assessment, rescaling.needed(system.equation, system.t, self._sizes))
+        problem, system = self.assessment.discretization.problem, self.assessment.discretization.system
+        return Posed(self.assessment, rescaling.needed(problem, system.equation, system.t, self.sizes))
 
     def without_units(self) -> "Posed":
         if self.rescaling is None or not self.rescaling.shifts:
@@ -65,7 +67,7 @@ class Posed:
         return Posed(self.assessment, replace(self.rescaling, units=np.ones(len(self.rescaling.units))))
 
     @property
-    def _sizes(self) -> np.ndarray:
+    def sizes(self) -> np.ndarray:
         """A classical solution at some times, of which only the sizes are used."""
         discretization = self.assessment.discretization
         found = discretization.known

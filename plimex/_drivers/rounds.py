@@ -15,7 +15,6 @@ from .._base.errors import InputError, PlimexError
 from .._linear import spectra
 from .._linear.assembled import largest
 from .._linear.scheme import TimeScheme
-from .._problems.base import Problem
 from .._schemes.marching import March, Stopped
 from .._schemes.sizes import Sizes
 from .._schemes.stages import Dynamics, Window
@@ -65,11 +64,12 @@ class Stalled(Stopped):
 
 
 class Rounds:
-    """One solve. When `run` ends or raises, `way` holds the results so far."""
+    """One solve along a `way`, which holds the results so far when `run` ends or raises."""
 
-    def __init__(self, problem: Problem, t: np.ndarray, scheme: TimeScheme, corrector: Corrector, rules: Rules) -> None:
-        self.scheme, self.corrector, self.rules = scheme, corrector, rules
-        self.right, self.sizes, self.way = Dynamics(problem), Sizes(problem._equation), March(problem, t)
+    def __init__(self, way: March, scheme: TimeScheme, corrector: Corrector, rules: Rules, sizes: Sizes) -> None:
+        problem = way.problem
+        self.way, self.scheme, self.corrector, self.rules, self.sizes = way, scheme, corrector, rules, sizes
+        self.right = Dynamics(problem)
         self.windows: list[int] = []  # the steps of each
         self.stderr = [np.zeros(problem._equation.size)]
         self.error, self.size = 0.0, largest(problem.y0[None])  # the sum of the windows' bounds, and max ‖y‖

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._accuracy import advice
+from .._accuracy import advice, rescaling
 from .._accuracy.assessment import Assessment
 from .._accuracy.grids import box_of
 from .._accuracy.report import Accuracy, Expectation
@@ -22,15 +22,18 @@ from .._files import expectations
 from .._files.counts import Counts
 from .._flows.flow import ROUNDING
 from .._linear.assembled import largest
+from .._linear.scheme import TimeScheme
 from .._readout import stored
 from .._results.solution import Solution
 from .._run import sampling
 from .._run.job import Job
 from .._schemes.marching import March, Stopped
 from .._schemes.request import Request
+from .._schemes.sizes import Sizes
 from .._schemes.stages import Dynamics, Window
 from . import classical, lifted, windows
 from .corrections import Corrector, Use
+from .posed import Posed
 from .rounds import Rounds, Rules
 
 # The error that one round may leave. A further digit takes a wider p register, or 100 times the shots, which
@@ -51,9 +54,10 @@ def solve(request: Request, assessment: Assessment, job: Job, window: int | None
         raise Stopped(f"{discretization.stopped} Nothing was sent to {job.backend.machine}.")
     checked = request.options.check and _checked(request, assessment, job)  # before anything is paid for
     rules = _rules(request, assessment, job, window)
+    history = Posed(assessment).sizes if checked or discretization.solved else None
     with _counts(request, assessment, job, rules, checked) as counts:
-        corrector = Corrector(request, job, _round_tol(request, job), counts)
-        rounds = Rounds(problem, discretization.system.t, discretization.system.scheme, corrector, rules)
+        way = March(problem, discretization.system.t)
+        rounds = set_up(request, job, way, discretization.system.scheme, rules, history, counts)
         stopped = Stopped(discretization.stopped) if discretization.stopped else None
         try:
             rounds.run()
@@ -69,6 +73,22 @@ def solve(request: Request, assessment: Assessment, job: Job, window: int | None
         stopped.solution = solution
         raise stopped
     return solution
+
+
+def set_up(
+    request: Request,
+    job: Job,
+    way: March,
+    scheme: TimeScheme,
+    rules: Rules,
+    history: np.ndarray | None,
+    counts: Counts | None = None,
+) -> Rounds:
+    """The rounds along `way`. Of the classical `history`, if there is one, they use the sizes of the fields alone."""
+    problem = way.problem
+    units = np.ones(problem._equation.size) if history is None else rescaling.of_corrections(problem, history)
+    corrector = Corrector(request, job, _round_tol(request, job), counts, units)
+    return Rounds(way, scheme, corrector, rules, Sizes(problem, history))
 
 
 def _checked(request: Request, assessment: Assessment, job: Job) -> bool:
@@ -159,6 +179,8 @@ def _settings(request: Request, assessment: Assessment, job: Job, rounds: Rounds
     )
     work = ["chose the grid by solving the equation"] if request.whole_tol else []
     work += ["chose the steps by solving the equation"] if assessment.discretization.solved else []
+    if (rounds.corrector.units != 1).any():
+        work.append("scaled the unknowns, by the swings of a classical solution")
     work.append(f"evaluated the residual{' and the Jacobian' if nonlinear else ''}, and added up the corrections")
     work += dict.fromkeys(use.described["classical work"] for use in uses if use.described["classical work"])
     settings |= {"rounds": count, "designs": len(uses), "classical work": "; ".join(work)}

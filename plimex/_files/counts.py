@@ -41,7 +41,7 @@ class Counts:
         lost: submissions that may have been paid for, and gave no counts.
         rounds: for a run in rounds, the counts of each. It then has no jobs of its own.
         correction: for one of those, the times "t" of its window, the "share" of it that was added, and whether the
-            window was "kept".
+            window was "kept". If the unknowns were scaled, it also has their "units".
     """
 
     plan: list[float]
@@ -290,6 +290,7 @@ def _checked_submission(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def _checked_correction(table: Mapping[str, Any]) -> dict[str, Any]:
     t, share = [float(time) for time in table["t"]], float(table["share"])
-    if len(t) < 2 or not 0 <= share <= 1:
+    units = [float(unit) for unit in table.get("units", ())]
+    if len(t) < 2 or not 0 <= share <= 1 or not all(0 < unit <= 1 for unit in units):
         raise ValueError("not a correction")
-    return {"t": t, "share": share, "kept": bool(table["kept"])}
+    return {"t": t, "share": share, "kept": bool(table["kept"])} | ({"units": units} if units else {})

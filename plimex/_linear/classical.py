@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg as la
@@ -13,6 +13,7 @@ from scipy.sparse.linalg import expm_multiply, splu
 from .._base import progress
 from .._base.errors import InputError
 from .assembled import AssembledSystem, largest
+from .coupling import Coupling
 from .matrices import inverses_of, rescale, with_values
 from .system import LinearSystem
 
@@ -54,16 +55,27 @@ class ByInverse:
 
 
 def solve(system: LinearSystem) -> Reference:
-    return (_exponentiate if system.continuous else _march)(system.assembled)
+    if system.continuous:
+        return _exponentiate(system.assembled)
+    return _march(system.assembled, Coupling(system.equation, *system.t[[0, -1]].tolist()).pivot_sizes)
 
 
-def factorise(matrix: sp.sparray) -> Callable[[np.ndarray], np.ndarray]:
-    """A solver for real or complex vectors. A singular matrix raises RuntimeError."""
+def row_sizes(matrix: Any, sizes: np.ndarray | None) -> np.ndarray:
+    """The largest term in each row of a dense or sparse `matrix`, by which the row is divided before a solve.
+
+    `sizes` are the `Coupling.pivot_sizes` of one stage, and the matrix may hold several.
+    """
+    terms = abs(matrix) if sizes is None else abs(matrix) * np.tile(sizes, matrix.shape[1] // len(sizes))
+    peaks = terms.max(axis=1).toarray().ravel() if sp.issparse(terms) else terms.max(axis=1)
+    return np.where(peaks > 1e-300, peaks, 1.0)
+
+
+def factorise(matrix: sp.sparray, sizes: np.ndarray | None = None) -> Callable[[np.ndarray], np.ndarray]:
+    """A solver for real or complex vectors, with `sizes` as in `row_sizes`. A singular matrix raises RuntimeError."""
     matrix = sp.csr_array(matrix)
-    if (inverse := _by_small_blocks(matrix)) is not None:
+    if (inverse := _by_small_blocks(matrix, sizes)) is not None:
         return ByInverse(inverse)
-    peaks = abs(matrix).max(axis=1).toarray().ravel()
-    peaks[peaks == 0] = 1.0
+    peaks = row_sizes(matrix, sizes)
     try:
         factors = splu(rescale(matrix, 1 / peaks, np.ones(len(peaks))).tocsc())
     except (RuntimeError, SystemError) as error:
@@ -79,7 +91,7 @@ def factorise(matrix: sp.sparray) -> Callable[[np.ndarray], np.ndarray]:
     return solved
 
 
-def _by_small_blocks(matrix: sp.csr_array) -> sp.csr_array | None:
+def _by_small_blocks(matrix: sp.csr_array, sizes: np.ndarray | None) -> sp.csr_array | None:
     """The inverse of a large matrix that falls into small, regular blocks, as in a spectral basis; otherwise None.
 
     SuperLU would reserve a hundred times the memory for it.
@@ -95,14 +107,16 @@ def _by_small_blocks(matrix: sp.csr_array) -> sp.csr_array | None:
     members = np.full((len(counts), width), -1, np.int32)
     members[labels, place] = np.arange(len(labels))
     blocks = (np.eye(width) * (members < 0)[:, None]).astype(matrix.dtype)  # a smaller block is filled up
-    np.add.at(blocks, (labels[entries.row], place[entries.row], place[entries.col]), entries.data)
+    units = np.ones(len(labels)) if sizes is None else np.tile(sizes, len(labels) // len(sizes))
+    np.add.at(blocks, (labels[entries.row], place[entries.row], place[entries.col]), entries.data * units[entries.col])
     if (inverses := inverses_of(blocks, np.arange(width))) is None:
         return None
     block, row, column = np.nonzero((inverses != 0) & (members >= 0)[:, None])
-    return sp.csr_array((inverses[block, row, column], (members[block, row], members[block, column])), matrix.shape)
+    rows, columns = members[block, row], members[block, column]
+    return sp.csr_array((units[rows] * inverses[block, row, column], (rows, columns)), matrix.shape)
 
 
-def factored_stages(H: sp.csr_array, size: int, ends: np.ndarray) -> Iterator[FactoredStage]:
+def factored_stages(H: sp.csr_array, size: int, ends: np.ndarray, sizes: np.ndarray | None) -> Iterator[FactoredStage]:
     """The stages of a system as written, whose steps end at `ends`. Equal neighbours share their factors.
 
     Stages that read later ones come together with those, as one.
@@ -115,7 +129,7 @@ def factored_stages(H: sp.csr_array, size: int, ends: np.ndarray) -> Iterator[Fa
         key = block.data.tobytes() + block.indices.tobytes() + block.indptr.tobytes()
         if key != known or solver is None:
             try:
-                known, solver = key, factorise(block)
+                known, solver = key, factorise(block, sizes)
             except RuntimeError as error:
                 raise InputError(
                     f"The matrix P of the step to t={end:g} is singular; change the number of steps or the matrix."
@@ -150,13 +164,13 @@ def with_inner_stages(system: AssembledSystem, results: np.ndarray) -> np.ndarra
     return stages
 
 
-def _march(system: AssembledSystem) -> Reference:
+def _march(system: AssembledSystem, pivot_sizes: np.ndarray | None) -> Reference:
     """Step by step. The rounding is how far the results move when each equation is rounded once more."""
     u, moved = np.zeros((2, len(system.F)), np.result_type(system.H.dtype, system.F.dtype))
     noise = _ROUNDING * np.random.default_rng(0).uniform(-1, 1, len(u))
-    sizes = np.zeros(len(u))
+    sizes, ends = np.zeros(len(u)), system.t[1:][system.step_of]
     with np.errstate(over="ignore", invalid="ignore"), progress.bar(system.stages, "Time steps") as advance:
-        for place, rows, solver in factored_stages(system.H.tocsr(), system.size, system.t[1:][system.step_of]):
+        for place, rows, solver in factored_stages(system.H.tocsr(), system.size, ends, pivot_sizes):
             u[place] = solver(system.F[place] - rows @ u)
             sizes[place] = np.abs(u[place])
             moved[place] = solver(noise[place] * (with_values(rows, np.abs(rows.data)) @ sizes) - rows @ moved)

@@ -4,12 +4,14 @@ import math
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base import validate
 from .._base.errors import InputError
+from .._linear.coupling import Coupling
 from .._operators.nonlinear import Nonlinear
 from .._operators.semidiscrete import Semidiscrete
 from .formulas import Formula
@@ -47,6 +49,10 @@ class Problem(ABC):
     @property
     def y0(self) -> np.ndarray:
         return self._equation.y0
+
+    @cached_property
+    def _coupling(self) -> Coupling:
+        return Coupling(self._equation, self.t_start, self.t_end)
 
     def _coarse(self, n: int) -> "Problem | None":
         """The same problem on at most `n` points along each axis, if it has a grid and its data are not arrays."""

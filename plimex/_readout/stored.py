@@ -135,13 +135,13 @@ def _of_rounds(counts: Counts, where: FilePath) -> dict[str, Any]:
         total = np.tile(y[-1], (len(window) - 1, 1))
         for one in corrections:
             decoder = decoded(one, where)[0]
-            answer = decoder.answer(one)
-            total = total + one.correction["share"] * decoder.physical.history(answer.u)[1:]
+            answer, units = decoder.answer(one), units_of(one, len(y0))
+            total = total + one.correction["share"] * units * decoder.physical.history(answer.u)[1:]
             chances.append(answer.probability)
         assert answer.variance is not None
         times += window[1:]
         y.extend(total)
-        stderr.extend(np.hypot(stderr[-1], decoder.physical.stderr(answer.variance)[1:]))
+        stderr.extend(np.hypot(stderr[-1], units * decoder.physical.stderr(answer.variance)[1:]))
     reached = float(table["reached"]) if counts.finished else times[-1]
     if not (counts.finished or chances):
         raise refusal(where, "holds no finished window yet; resume with plimex.Options(counts_file=...).")
@@ -162,6 +162,11 @@ def _of_rounds(counts: Counts, where: FilePath) -> dict[str, Any]:
         "success_probability": min(chances, default=None),
         "counts": counts.as_dict(),
     }
+
+
+def units_of(round_: Counts, size: int) -> np.ndarray:
+    """Those in which a round found its correction."""
+    return np.broadcast_to(np.array(round_.correction.get("units", 1.0), float), size)
 
 
 def _fields(table: Mapping[str, Any], y0: np.ndarray) -> tuple[Field, ...]:

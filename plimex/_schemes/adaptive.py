@@ -13,13 +13,13 @@ import scipy.sparse as sp
 
 from .._base.errors import InputError, PlimexError
 from .._linear import classical
-from .._linear.assembled import largest
 from .._linear.scheme import TimeScheme
 from .._linear.system import LARGEST_BLOCK, Entries, LinearSystem, require_history
 from .._operators.semidiscrete import Part
 from .._problems.base import Problem
 from .shifted import in_modes
-from .time_error import TimeError, between, hidden, peak_beyond, swings_of
+from .swing import swings_of
+from .time_error import TimeError, between, hidden, peak_beyond
 from .trajectory import Trajectory, Unresolved
 
 MOST_STEPS = 4096  # the circuit's depth grows in proportion, and the time to emulate it as the square
@@ -34,7 +34,7 @@ _FIELD_WEIGHT = 2.0  # on a field's error against its swing, which for a wave is
 _STABLE_RATIO = 2.4  # of a step to the one before: BDF2 is stable up to 1 + √2
 _RENEWAL, _FIRST_RENEWAL = 1.5, 16  # the trajectory is followed afresh when the times outgrow it by this factor
 _UNSTABLE = 1e12  # an error this many times too large is an instability, which the steps' own errors do not show
-_NUDGE = 1e-8  # of the solution's size: far above rounding, so that its growth can be measured
+_NUDGE = 1e-8  # of each field's size: far above rounding, so that its growth can be measured
 _ROUNDING_SHARE = 0.1  # of the accuracy, for the rounding of every unknown, magnified by the steps
 _MORE_FOR_STABILITY = 32  # times the steps that were accurate, at most
 
@@ -68,7 +68,7 @@ def choose(problem: Problem, schemes: Sequence[TimeScheme], accuracy: float, wan
 
 
 def _in_norm(problem: Problem, exact: np.ndarray) -> _Measure:
-    size = largest(exact) or 1.0
+    size = swings_of(problem, exact).norm(exact) or 1.0
     return lambda gap: np.hypot.reduce(np.abs(gap), axis=1) / size
 
 
@@ -153,7 +153,7 @@ def _sides(problem: Problem, before: float, after: float) -> list[float]:
     for part, side in parts:
         affines = (problem._equation.affine(part, t) for t in (before, after))
         left, right = ([one.source, one.matrix() @ np.cos(np.arange(len(one.source)))] for one in affines)
-        if any(la.norm(b - a) > 1e-6 * la.norm(a) for a, b in zip(left, right, strict=True)):
+        if any((np.abs(b - a) > 1e-6 * np.abs(a)).any() for a, b in zip(left, right, strict=True)):
             sides.append(side)
     return sides
 
@@ -216,18 +216,21 @@ def _magnifies_rounding(problem: Problem, steps: list[_Step], history: np.ndarra
     """Smooth data hide that explicit terms are beyond their CFL limit, until rounding has grown into sight."""
     if not problem._equation.operators.explicit.terms:
         return False
-    size = largest(history)
-    moved = history[0] + _NUDGE * size * np.random.default_rng(0).standard_normal(history.shape[1])
+    swings = swings_of(problem, history)
+    sizes = np.maximum(swings.peaks, swings.sizes)
+    sizes = np.pad(np.repeat(sizes, np.diff(swings.edges)), (0, history.shape[1] - swings.edges[-1]), "edge")
+    moved = history[0] + _NUDGE * sizes * np.random.default_rng(0).standard_normal(history.shape[1])
     for step in steps:
         moved = step(moved)
-    rounding = la.norm(moved - history[len(steps)], check_finite=False) * np.finfo(float).eps / _NUDGE
-    return bool(steps) and not rounding <= _ROUNDING_SHARE * accuracy * size
+    rounding = la.norm((moved - history[len(steps)]) / sizes, check_finite=False) * np.finfo(float).eps / _NUDGE
+    return bool(steps) and not rounding <= _ROUNDING_SHARE * accuracy
 
 
 def _two_step(problem: Problem, scheme: TimeScheme, t: np.ndarray, exact: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The scheme's solution, and where each step lands from `exact` values."""
     system, size = LinearSystem(problem._equation, t, scheme).assembled, len(problem.y0)
-    factored = list(classical.factored_stages(system.H.tocsr(), size, t[1:][system.step_of]))
+    ends, pivot_sizes = t[1:][system.step_of], problem._coupling.pivot_sizes
+    factored = list(classical.factored_stages(system.H.tocsr(), size, ends, pivot_sizes))
     u = classical.substitute(factored, system.F.astype(np.result_type(system.H.dtype, system.F, exact)))
     history = system.history(u)
     u[system.results] = exact[1:].ravel()
@@ -267,11 +270,11 @@ def _worst(local: np.ndarray, excess: float) -> np.ndarray:
 
 def _step(problem: Problem, scheme: TimeScheme, ends: tuple[float, float]) -> _Step:
     system = LinearSystem(problem._equation, np.array(ends), scheme)
-    entries, modes = system.entries(), in_modes(problem._equation)
+    entries, modes, pivot_sizes = system.entries(), in_modes(problem._equation), problem._coupling.pivot_sizes
     if modes is None or (basis := modes.basis) is None:
-        return _solved_step(entries, ends[1])
+        return _solved_step(entries, ends[1], pivot_sizes)
     forcing = basis.forward(entries.forcing.reshape(-1, modes.size)).ravel()
-    step = _solved_step(system.on(modes).entries()._replace(forcing=forcing), ends[1])
+    step = _solved_step(system.on(modes).entries()._replace(forcing=forcing), ends[1], pivot_sizes)
     real = not any(map(np.iscomplexobj, (entries.H, entries.start, entries.forcing, problem.y0)))
     return lambda y: (np.real if real else np.asarray)(basis.inverse(step(basis.forward(y))))
 
@@ -286,14 +289,14 @@ def _collapsed(entries: Entries, factored: list[classical.FactoredStage]) -> _St
     return lambda y: last @ np.append(y, 1.0)
 
 
-def _solved_step(entries: Entries, end: float) -> _Step:
+def _solved_step(entries: Entries, end: float, pivot_sizes: np.ndarray | None) -> _Step:
     (H, forcing, start, step_of), size = entries, entries.start.shape[1]
     try:
         if size <= LARGEST_BLOCK:
-            peaks = np.abs(dense := H.toarray()).max(axis=1, keepdims=True).clip(1e-300)
+            peaks = classical.row_sizes(dense := H.toarray(), pivot_sizes)[:, None]
             response = np.linalg.solve(dense / peaks, np.column_stack([start.toarray(), forcing]) / peaks)[-size:]
             return lambda y: response[:, :-1] @ y + response[:, -1]
-        factored = list(classical.factored_stages(H, size, np.full(len(step_of), end)))
+        factored = list(classical.factored_stages(H, size, np.full(len(step_of), end), pivot_sizes))
     except (InputError, np.linalg.LinAlgError):  # the step sits on a pole of the scheme
         return lambda y: np.full(size, np.inf)
     if all(isinstance(stage.solve, classical.ByInverse) for stage in factored):

@@ -101,7 +101,7 @@ def _tightened(
     local, order, best, pulses = accuracy, order_of(scheme), None, pulses[pulses < end]
     while True:
         try:
-            t, y = _adapted(problem, scheme, local, stops, end)
+            t, y = _adapted(problem, scheme, local, stops, end, best and best.y)
         except (_TooMany, _Stuck):
             if best is None:
                 raise
@@ -121,17 +121,20 @@ def _finer(problem: Problem, t: np.ndarray, pulses: np.ndarray, local: float, y:
     """The solution at `t` from steps of half the length, or NaN if those fail."""
     times = np.union1d(np.union1d(t, _middles(t)), pulses)
     try:
-        way = newton.march(March(problem, times), RADAU5, _ITERATION_SHARE * local / 10)
+        way = newton.march(March(problem, times), RADAU5, _ITERATION_SHARE * local / 10, y)
     except Stopped:
         return np.full(y.shape, np.nan)
     return way.history()[np.searchsorted(times, t)]
 
 
 def _adapted(
-    problem: Problem, scheme: TimeScheme, local: float, stops: np.ndarray, end: float
+    problem: Problem, scheme: TimeScheme, local: float, stops: np.ndarray, end: float, known: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Times up to `end` that include the `stops`, and the scheme's solution, each step within `local`."""
-    right, sizes, span = Dynamics(problem), Sizes(problem._equation), end - problem.t_start
+    """Times up to `end` that include the `stops`, and the scheme's solution, each step within `local`.
+
+    `known` is an earlier history, which tells the sizes of the unknowns.
+    """
+    right, sizes, span = Dynamics(problem), Sizes(problem, known), end - problem.t_start
     stepper = Newton(right, scheme, sizes, _ITERATION_SHARE * local)
     judge = stepper if scheme is RADAU5 else Newton(right, RADAU5, sizes, _ITERATION_SHARE * local)
     t, y, ahead = (
@@ -166,7 +169,10 @@ def _adapted(
             h, growth = taken * max(_SHRINKING, _SAFETY * error**power if error < math.inf else 0.25), 1.0
         if ahead and h < max(16 * math.ulp(t[-1]), 1e-30 * span):
             raise _Stuck(why_stopped(t, y, "the steps shrink to nothing there"), t[-1])
-    return np.array(t), np.array(y)
+    history = np.array(y)
+    if known is None and sizes.needs_history(history):
+        return _adapted(problem, scheme, local, stops, end, history)
+    return np.array(t), history
 
 
 def _tried(
@@ -191,8 +197,11 @@ def _tried(
 def _first_step(right: Dynamics, problem: Problem, t: float, y: np.ndarray) -> float:
     if not right.dense:
         return math.inf
+    jacobian, mass = sum(right.jacobians(t, y)), right.mass
     with np.errstate(all="ignore"):
-        rates = la.eigvals(sum(right.jacobians(t, y)), right.mass)
+        if (sizes := problem._coupling.pivot_sizes) is not None:
+            jacobian, mass = (matrix * sizes / sizes[:, None] for matrix in (jacobian, mass))
+        rates = la.eigvals(jacobian, mass)
     rates = rates[np.isfinite(rates)]
     fastest = np.abs(rates[rates.real > -0.1 * np.abs(rates)]).max(initial=0.0)
     return max(_FIRST_TURN / fastest, 1e-12 * (problem.t_end - problem.t_start)) if fastest else math.inf

@@ -116,9 +116,19 @@ class Newton:
         return None
 
 
-def march(way: March, scheme: TimeScheme, accuracy: float = CONVERGED) -> March:
-    """Take the `way` to its end. If that ends early, it raises `Stopped`."""
-    sizes = Sizes(way.problem._equation)
+def march(way: March, scheme: TimeScheme, accuracy: float = CONVERGED, known: np.ndarray | None = None) -> March:
+    """The `way`, or one like it, taken to its end. If that ends early, it raises `Stopped`.
+
+    `known` is an earlier history, which tells the sizes of the unknowns.
+    """
+    sizes = Sizes(way.problem, known)
+    history = np.array(_marched(way, scheme, accuracy, sizes).y)
+    if known is not None or not sizes.needs_history(history):
+        return way
+    return _marched(March(way.problem, way.wanted), scheme, accuracy, Sizes(way.problem, history))
+
+
+def _marched(way: March, scheme: TimeScheme, accuracy: float, sizes: Sizes) -> March:
     newton = Newton(Dynamics(way.problem), scheme, sizes, accuracy)
     with progress.bar(len(way.ahead), "Time steps") as advance:
         while way.ahead:
@@ -136,14 +146,14 @@ def march(way: March, scheme: TimeScheme, accuracy: float = CONVERGED) -> March:
 
 def _solver(step: Step, jacobians: Sequence[Any]) -> Solver | None:
     """For the step's matrix, with one list of `jacobians` for all stages or one for each. None if it is singular."""
-    right, count = step.right, step.count
+    right, count, pivot_sizes = step.right, step.count, step.right.problem._coupling.pivot_sizes
     weights = {part: table[:, step.known :] for part, table in step.weights.of.items()}
     if right.dense:
         matrix = weights["mass"][:, None, :, None] * right.mass[:, None, :]
         for k, side in enumerate(right.sides):
             blocks = np.array([of_stage[k] for of_stage in jacobians]).transpose(1, 0, 2)
             matrix = matrix + step.tau * weights[side][:, None, :, None] * blocks
-        return _dense_solver(matrix.reshape(count * len(right.mass), -1))
+        return _dense_solver(matrix.reshape(count * len(right.mass), -1), pivot_sizes)
     try:
         if len(jacobians) == 1 and np.triu(weights["mass"], 1).any():
             return _decoupled(step, weights["mass"], sum(jacobians[0]))
@@ -151,15 +161,16 @@ def _solver(step: Step, jacobians: Sequence[Any]) -> Solver | None:
         for k, side in enumerate(right.sides):
             blocks = sp.block_diag([jacobians[stage % len(jacobians)][k] for stage in range(count)])
             matrix = matrix + step.tau * sp.kron(weights[side], sp.eye_array(right.equation.size)) @ blocks
-        factored = list(classical.factored_stages(sp.csr_array(matrix), right.equation.size, np.zeros(count)))
+        stages = classical.factored_stages(sp.csr_array(matrix), right.equation.size, np.zeros(count), pivot_sizes)
+        factored = list(stages)
     except (InputError, RuntimeError):
         return None
     kind = matrix.dtype
     return lambda r: classical.substitute(factored, r.ravel().astype(np.result_type(kind, r))).reshape(r.shape)
 
 
-def _dense_solver(matrix: np.ndarray) -> Solver | None:
-    peaks = np.abs(matrix).max(axis=1).clip(1e-300)
+def _dense_solver(matrix: np.ndarray, pivot_sizes: np.ndarray | None) -> Solver | None:
+    peaks = classical.row_sizes(matrix, pivot_sizes)
     # SciPy's own wrappers take ten times as long as the work on a small matrix.
     factor, solve = (lapack.zgetrf, lapack.zgetrs) if matrix.dtype.kind == "c" else (lapack.dgetrf, lapack.dgetrs)
     factors, pivots, singular = factor(matrix / peaks[:, None])
@@ -183,7 +194,8 @@ def _decoupled(step: Step, slopes: np.ndarray, jacobian: sp.csr_array) -> Solver
         if real and rate.imag < 0:  # LAPACK lists it just after its conjugate
             solvers.append(partial(_conjugated, solvers[-1]))
         else:
-            solvers.append(classical.factorise((rate if rate.imag else rate.real) * mass - step.tau * jacobian))
+            matrix = (rate if rate.imag else rate.real) * mass - step.tau * jacobian
+            solvers.append(classical.factorise(matrix, step.right.problem._coupling.pivot_sizes))
 
     def solved(r: np.ndarray) -> np.ndarray:
         change = modes @ [solve(part) for solve, part in zip(solvers, to_modes @ r, strict=True)]

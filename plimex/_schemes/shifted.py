@@ -6,6 +6,7 @@ import numpy as np
 
 from .._linear.classical import factorise
 from .._operators.semidiscrete import Semidiscrete
+from .._problems.base import Problem
 
 _LEAST_FOR_MODES = 500  # unknowns, below which the transforms cost more than they save
 
@@ -16,11 +17,12 @@ def in_modes(equation: Semidiscrete) -> Semidiscrete | None:
     return equation.frozen if large and equation.separable else None
 
 
-def shifted_solver(equation: Semidiscrete, rate: complex, h: float, t: float) -> Callable[[np.ndarray], np.ndarray]:
+def shifted_solver(problem: Problem, rate: complex, h: float, t: float) -> Callable[[np.ndarray], np.ndarray]:
     """A is the implicit and the explicit matrix at `t`. A singular system raises RuntimeError."""
+    equation = problem._equation
     solved = in_modes(equation) or equation
     matrix = solved.affine("implicit", t).matrix() + solved.affine("explicit", t).matrix()
-    solver, basis = factorise(rate * solved.mass.tocsr() - h * matrix), equation.basis
+    solver, basis = factorise(rate * solved.mass.tocsr() - h * matrix, problem._coupling.pivot_sizes), equation.basis
     if solved is equation or basis is None:
         return solver
     parts = (equation.affine(part, t).values for part in ("mass", "implicit", "explicit"))

@@ -3,23 +3,32 @@
 import numpy as np
 
 from .._operators.layout import Field
-from .._operators.semidiscrete import Semidiscrete
-from .swing import edges_of
+from .._problems.base import Problem
+from .swing import edges_of, swings_of
+from .tails import MOST_SPECIES
 
-_MOST_SPECIES = 32  # unknowns; a larger ODE is taken for a discretised field
 _TRACE = 1e-9  # of its peak, down to which a species keeps digits of its own: a trace can set off a reaction
 _TAIL = 1e-2  # of the largest unknown, the least size in a discretised field
 _OFFSET = 1e-3  # of its size, the least change by which an unknown on top of an offset is judged
 _ROUNDING = 1e-14  # of its peak: some tens of roundings
-_BORROWED = 0.1  # of the largest peak, which stands in for that of an unknown that starts from zero
+_BORROWED = 0.1  # of the size that stands in for the peak of a part, while that is still near zero
+# Parts whose sizes differ by more than this would hide each other, if one stood in for another:
+_APART = 1e6
+_APART_IN_A_FIELD = 1e4  # the same in a large ODE, where more is borrowed
 
 
 class Sizes:
-    """A field is judged by its swing so far, and an unknown of a small ODE by the less of that and its present size."""
+    """A field is judged by its swing so far, and an unknown of a small ODE by the less of that and its present size.
 
-    def __init__(self, equation: Semidiscrete) -> None:
-        self.y0, fields = equation.y0, equation.layout.fields
-        self._species = not fields and equation.size <= _MOST_SPECIES
+    A part that starts from zero has no size yet, and borrows that of the largest. That will not do if they are in
+    very different units, which only a solution can show. So a march that began with no `history` asks
+    `needs_history` at its end, and then starts again with it.
+    """
+
+    def __init__(self, problem: Problem, history: np.ndarray | None = None) -> None:
+        equation = problem._equation
+        self.problem, self.y0, fields = problem, equation.y0, equation.layout.fields
+        self._species = not fields and equation.size <= MOST_SPECIES
         self._starts = _starts(fields, equation.size) if fields else None
         self._counts = np.diff(np.append(() if self._starts is None else self._starts, equation.size)).astype(int)
         self.peak = self._by_part(np.abs(self.y0))
@@ -27,6 +36,11 @@ class Sizes:
         self._moved = np.zeros(len(self.peak))
         if self._starts is not None:
             self._moved = self._by_part(np.abs(self.y0 - np.repeat(self.y0[self._starts], self._counts)))
+        self._own = None if history is None else self._sizes_far_apart(history)
+
+    def needs_history(self, history: np.ndarray) -> bool:
+        """Whether a march that gave `history` by these sizes may have neglected some part."""
+        return self._own is None and self._sizes_far_apart(history) is not None
 
     def see(self, y: np.ndarray) -> None:
         """Take in an accepted result."""
@@ -38,12 +52,16 @@ class Sizes:
         now = self._by_part(np.maximum(np.abs(values).max(axis=0), np.abs(start)))
         moved = np.maximum(self._moved, self._by_part(np.abs(values - self.y0).max(axis=0)))
         peak = np.maximum(self.peak, now)
-        overall = peak.max()
+        if self._own is None:
+            stand_in, tail, spilled = peak.max(), _TAIL * peak.max(), 0.0
+        else:
+            stand_in, spilled = self._own
+            tail = _BORROWED * stand_in
         if not self._species:
-            now = peak if self._starts is not None else np.maximum(peak, _TAIL * overall)
-        peak = np.maximum(peak, _BORROWED * overall * self._from_zero)
+            now = peak if self._starts is not None else np.maximum(peak, tail)
+        peak = np.maximum(peak, _BORROWED * stand_in * self._from_zero)
         size = np.maximum(np.minimum(moved, now), _OFFSET * now)
-        return accuracy * size + (accuracy * _TRACE + _ROUNDING) * peak + 1e-300
+        return accuracy * size + (accuracy * _TRACE + _ROUNDING) * peak + spilled + 1e-300
 
     def excess(self, gap: np.ndarray, allowed: np.ndarray) -> float:
         """The worst ratio of any row of `gap` to what is `allowed`. A field counts by its root mean square."""
@@ -51,6 +69,20 @@ class Sizes:
             return float((np.abs(gap) / allowed).max())
         squares = np.add.reduceat(np.abs(gap / np.repeat(allowed, self._counts)) ** 2, self._starts, axis=-1)
         return float(np.sqrt((squares / self._counts).max()))
+
+    def _sizes_far_apart(self, history: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """The size of each part in `history` and the rounding that others spill on it, if the sizes differ widely."""
+        in_a_field = not self._species and self._starts is None
+        if len(self.peak) == 1 or not (in_a_field or self._from_zero.any()):
+            return None
+        peaks, apart = self._by_part(np.abs(history).max(axis=0)), _APART_IN_A_FIELD if in_a_field else _APART
+        if not peaks.max() > apart * peaks.min() or not np.isfinite(peaks).all():
+            return None
+        swings = swings_of(self.problem, history)
+        sizes = np.maximum(swings.sizes, swings.peaks)
+        if len(sizes) != len(peaks) or sizes.max() <= apart * sizes.min():
+            return None
+        return sizes, swings.spilled
 
     def _by_part(self, values: np.ndarray) -> np.ndarray:
         return values if self._starts is None else np.maximum.reduceat(values, self._starts)

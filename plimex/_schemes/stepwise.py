@@ -29,7 +29,7 @@ def solve(problem: Problem, system: LinearSystem) -> Reference:
             residual = window.residual(window.first_guess())
             if window.key not in solvers or not dynamics.constant:
                 solvers = dict(list(solvers.items())[1 - _KEPT_FACTORS :])
-                solvers[window.key] = _last_stage(window.system(None, residual))
+                solvers[window.key] = _last_stage(window.system(None, residual), problem._coupling.pivot_sizes)
             y.append(y[-1] + solvers[window.key](residual))
             if not np.isfinite(y[-1]).all():
                 raise InputError("The solution overflows double precision; shorten t_end or take more steps.")
@@ -38,11 +38,11 @@ def solve(problem: Problem, system: LinearSystem) -> Reference:
     return Reference(history[:0], history, _ROUNDING * system.steps * largest(history))
 
 
-def _last_stage(step: LinearSystem) -> Callable[[np.ndarray], np.ndarray]:
+def _last_stage(step: LinearSystem, pivot_sizes: np.ndarray | None) -> Callable[[np.ndarray], np.ndarray]:
     """From a right-hand side of the `step` to its result, in the spectral basis where that spares the fill-in."""
     equation, size, modes = step.equation, step.equation.size, in_modes(step.equation)
     H, _, _, step_of = (step.on(modes) if modes else step).entries()
-    factored = list(classical.factored_stages(H, size, np.full(len(step_of), step.t[-1])))
+    factored = list(classical.factored_stages(H, size, np.full(len(step_of), step.t[-1]), pivot_sizes))
     real = not any(np.iscomplexobj(equation.affine(part, step.t[-1]).values) for part in PARTS)
 
     def solved(rhs: np.ndarray) -> np.ndarray:

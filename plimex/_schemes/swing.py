@@ -4,22 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
-from .._base.errors import InputError
+from .._linear.assembled import largest
+from .._linear.coupling import Coupling
 from .._operators.layout import Field
-from .._operators.semidiscrete import Semidiscrete
+from .._problems.base import Problem
+from .tails import Tails
 
-# A field whose swing is below either share moves by little more than rounding, and is judged by its size instead.
-_STILL = 1e-10  # of its own size
-_NEGLIGIBLE = 1e-12  # of the largest size of any field
-_RESOLVED = 1e-13  # of its size: the least error that is asked of a field
-_SPILLED = 1e-15  # likewise, of the largest field, whose rounding a linear solve spreads to the others
-# Unknowns of an ODE that share a unit are like the points of one field, whose far tails need no digits of their own.
-_TAIL = 1e-2  # of their largest swing: the least swing that any of them is judged by
-_ALIKE = 10.0  # two unknowns share a unit if each drives the other as strongly, within this factor
-_MOST_SPECIES = 32  # unknowns; a larger ODE is taken for a discretised field
+_STILL = 1e-10  # of its size: a part that moves by less is judged by its size instead
+_RESOLVED = 1e-13  # of its size: the least error that is asked of a part
+# Where the terms that feed a part cancel, their rounding is left. As shares of what they would make of it otherwise:
+_ONLY_ROUNDING = 1e-13  # a part that stays below this is zero, and is judged by those terms
+_SPILLED = 1e-15  # the least error that is asked of any part
+_LINKS = 4  # of a chain of parts that pass such rounding on
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,20 +31,7 @@ class Swings:
     peaks: np.ndarray
     names: tuple[str, ...]  # none for an ODE
     weights: np.ndarray | float = 1.0  # of each unknown in its part's mean: the cells' volumes
-
-    @classmethod
-    def of(cls, history: np.ndarray, fields: Sequence[Field], groups: np.ndarray | None = None) -> "Swings":
-        """Those of `history`, which holds y at some times. `groups` is from `shared_units`."""
-        edges = edges_of(fields, history.shape[1])
-        values = history[:, : edges[-1]]
-        swings = np.maximum(_ranges(values.real, edges), _ranges(values.imag, edges))
-        sizes = np.maximum.reduceat(np.abs(values).max(axis=0), edges[:-1])
-        if groups is not None:
-            swings = np.maximum(swings, _TAIL * largest_in_group(swings, groups))
-        overall = sizes.max() or 1.0
-        swings = np.where(swings > _STILL * sizes, swings, sizes)
-        swings = np.where(sizes > _NEGLIGIBLE * overall, swings, overall)
-        return cls(edges, swings, sizes, tuple(f.name for f in fields), _weights(fields))
+    driven: np.ndarray | float = 0.0  # how large the other parts could make each, at worst
 
     def errors(self, gap: np.ndarray) -> np.ndarray:
         """The root mean square of `gap` in each part, over its swing. The last axis runs over y, then over parts."""
@@ -56,10 +40,20 @@ class Swings:
             squares = (np.abs(gap[..., : self.edges[-1]]) / np.repeat(self.sizes, counts)) ** 2
             return np.sqrt(np.add.reduceat(squares * self.weights, self.edges[:-1], axis=-1) / counts)
 
+    @property
+    def spilled(self) -> np.ndarray:
+        """The rounding that the other parts leave in each."""
+        return np.broadcast_to(_SPILLED * self.driven, self.sizes.shape)
+
     def above_rounding(self, accuracy: float) -> "Swings":
         """With each swing large enough for double precision to resolve `accuracy` of it."""
-        least = np.maximum(_RESOLVED * self.peaks, _SPILLED * self.peaks.max())
+        least = np.maximum(_RESOLVED * self.peaks, self.spilled)
         return replace(self, sizes=np.maximum(self.sizes, least / accuracy))
+
+    def norm(self, history: np.ndarray) -> float:
+        """max ‖y‖, against which `tol` counts. A part that is only rounding counts at the size that it is judged by."""
+        zero = (self.peaks > 0) & (self.peaks <= _ONLY_ROUNDING * self.driven)
+        return max(largest(history), float(np.hypot.reduce(zero * self.sizes * np.sqrt(np.diff(self.edges)))))
 
     def magnification(self, norm: float) -> float:
         """The most by which an error against the swings can exceed the same against `norm`."""
@@ -67,17 +61,37 @@ class Swings:
 
     def by_field(self, gap: np.ndarray) -> dict[str, float]:
         """Each field's error at the worst time. An ODE has the one field "y", whose worst unknown counts."""
-        errors = self.errors(gap).max(axis=0).tolist()
-        return dict(zip(self.names, errors, strict=True)) if self.names else {"y": max(errors)}
+        return self.named(self.errors(gap))
+
+    def named(self, errors: np.ndarray) -> dict[str, float]:
+        """The same from the `errors` of the parts at several times."""
+        worst = errors.max(axis=0).tolist()
+        return dict(zip(self.names, worst, strict=True)) if self.names else {"y": max(worst)}
 
     def worst(self, gap: np.ndarray) -> float:
         """The largest error of any part at any time."""
         return float(self.errors(gap).max())
 
 
-def _weights(fields: Sequence[Field]) -> np.ndarray | float:
-    weights = [field.weights for field in fields]
-    return np.concatenate(weights) if any(map(np.ndim, weights)) else 1.0
+def swings_of(problem: Problem, history: np.ndarray) -> Swings:
+    """The swings of `history`, which holds y, or its named fields, at some times."""
+    fields = problem._equation.layout.fields
+    edges = edges_of(fields, history.shape[1])
+    values = history[:, : edges[-1]]
+    peaks = np.maximum.reduceat(np.abs(values).max(axis=0), edges[:-1])
+    swings = np.maximum(_ranges(values.real, edges), _ranges(values.imag, edges))
+    swings = np.where(swings > _STILL * peaks, swings, peaks)
+    names = tuple(field.name for field in fields)
+    if len(peaks) == 1 or not np.isfinite(peaks).all():
+        return Swings(edges, np.where(swings > 0, swings, 1.0), peaks, names, _weights(fields))
+
+    coupling = _along(problem, history)
+    driven = _driven(coupling, peaks)
+    if not fields:
+        swings = Tails(coupling).raised(swings)
+    is_tail = swings > 2 * peaks  # which has a swing that is not its own already
+    swings = np.where(is_tail | (peaks > _ONLY_ROUNDING * driven), swings, driven / coupling.points)
+    return Swings(edges, coupling.with_idle_parts(swings), peaks, names, _weights(fields), driven)
 
 
 def edges_of(fields: Sequence[Field], size: int) -> np.ndarray:
@@ -88,25 +102,26 @@ def edges_of(fields: Sequence[Field], size: int) -> np.ndarray:
     return np.array([*(field.start for field in fields), last.start + last.select(np.empty(size)).size])
 
 
-def shared_units(equation: Semidiscrete, start: float, end: float) -> np.ndarray | None:
-    """For an ODE, a label for each unknown, equal among those that share a unit as its matrices show it."""
-    if equation.layout.fields:
-        return None
-    if equation.size > _MOST_SPECIES:
-        return np.zeros(equation.size, int)
-    try:  # at the times at which the first and the last step take them
-        rates = abs(equation.operators.explicit.matrix(start) + equation.operators.implicit.matrix(end)).toarray()
-    except InputError:
-        return np.arange(equation.size)
-    alike = (rates > 0) & (_ALIKE * rates >= rates.T) & (rates <= _ALIKE * rates.T)
-    return connected_components(sp.csr_array(alike))[1]
+def _along(problem: Problem, history: np.ndarray) -> Coupling:
+    """The coupling of a nonlinear problem changes on its way, and may be absent at the start."""
+    if problem._nonlinear is None or history.shape[1] != problem._equation.size:
+        return problem._coupling
+    later = [problem._nonlinear.linearised(history[level]) for level in {len(history) // 2, len(history) - 1}]
+    return Coupling(problem._equation, problem.t_start, problem.t_end, later)
 
 
-def largest_in_group(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """For each of `values`, the largest that has the same label in `groups`."""
-    largest = np.zeros(groups.max() + 1)
-    np.maximum.at(largest, groups, values)
-    return largest[groups]
+def _driven(coupling: Coupling, peaks: np.ndarray) -> np.ndarray:
+    """How large the others could make each part. A part that is only rounding passes on the size of its cause."""
+    causes = peaks
+    for _ in range(_LINKS):
+        driven = coupling.driven(causes)
+        causes = np.where((peaks > 0) & (peaks <= _ONLY_ROUNDING * driven), driven, peaks)
+    return driven
+
+
+def _weights(fields: Sequence[Field]) -> np.ndarray | float:
+    weights = [field.weights for field in fields]
+    return np.concatenate(weights) if any(map(np.ndim, weights)) else 1.0
 
 
 def _ranges(values: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from .._linear.assembled import largest
 from .._problems.base import Problem
 from . import following
 from .marching import Stopped
-from .swing import Swings, shared_units
+from .swing import Swings, swings_of
 from .trajectory import Trajectory, Unresolved
 
 _ACCURACY = 1e-3  # between a step and its halves, which are some 30 times better still
@@ -53,11 +53,11 @@ def measure(problem: Problem, t: np.ndarray, history: np.ndarray) -> TimeError:
 
 def between(problem: Problem, levels: np.ndarray, history: np.ndarray, exact: np.ndarray) -> TimeError:
     """The error of `history`, which holds y at the time `levels`, where the equation's solution is `exact`."""
-    gap = history - exact
-    error, size = largest(gap), largest(exact)
+    gap, swings = history - exact, swings_of(problem, exact)
+    error, size = largest(gap), swings.norm(exact)
     if not size:
         return TimeError(math.inf if error else 0.0)
-    return TimeError(error / size, swing_error=swings_of(problem, exact).worst(gap), levels=levels, exact=exact)
+    return TimeError(error / size, swing_error=swings.worst(gap), levels=levels, exact=exact)
 
 
 def of_all_levels(problem: Problem, history: np.ndarray, exact: np.ndarray) -> TimeError:
@@ -71,14 +71,9 @@ def in_both_measures(problem: Problem, history: np.ndarray, exact: np.ndarray) -
     return max(found.distance or 0.0, found.swing_error)
 
 
-def swings_of(problem: Problem, history: np.ndarray) -> Swings:
-    equation = problem._equation
-    return Swings.of(history, equation.layout.fields, shared_units(equation, problem.t_start, problem.t_end))
-
-
 def hidden(swings: Swings, history: np.ndarray) -> bool:
     """Whether an offset or a larger field hides a part of `history` from a trajectory that heeds only the norm."""
-    return swings.magnification(largest(history)) > _HIDDEN
+    return swings.magnification(swings.norm(history)) > _HIDDEN
 
 
 def _measured(problem: Problem, t: np.ndarray, history: np.ndarray) -> TimeError:

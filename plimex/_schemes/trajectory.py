@@ -15,10 +15,11 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from .._linear.classical import row_sizes
 from .._problems.base import Problem
 from .pulses import scan
 from .shifted import shifted_solver
-from .swing import Swings
+from .swing import Swings, swings_of
 
 _NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 _POWERS = np.vander(_NODES, increasing=True)
@@ -52,13 +53,18 @@ class Trajectory:
         self._inertia = np.kron(_SLOPES, self._mass) if self._dense else None
         self._terms, self._solvers = lru_cache(16)(self._evaluate), dict[tuple[float, bytes], list[Any]]()
         self._tries = max(min(_MOST_TRIES, _MOST_WORK / problem._equation.entries), 100) + 4 * len(self.scan.stops)
-        inertia = abs(self._mass).sum(axis=1)
+        sizes = np.ones(len(problem.y0)) if problem._coupling.pivot_sizes is None else problem._coupling.pivot_sizes
+        inertia = abs(self._mass) @ sizes
         with np.errstate(over="ignore"):
-            rates = abs(self._terms(problem.t_end)[0]).sum(axis=1)[inertia > 0] / inertia[inertia > 0]
+            rates = (abs(self._terms(problem.t_end)[0]) @ sizes)[inertia > 0] / inertia[inertia > 0]
         first = _FIRST_TURN / max(rates.max(initial=0.0), _FIRST_TURN / self._span)
         self._times, self._points = [problem.t_start], [(problem.y0, first)]  # y, and the step to try from there
         self.resolution = 0  # the times asked for at the last restart
-        self._size = float(la.norm(problem.y0)) or self._rough_size()
+        self._size = float(la.norm(problem.y0))
+        if problem._coupling.pivot_sizes is not None:  # the largest part may be all rounding, and never converge
+            self._size = float(problem._coupling.typical.max())
+            self._size = max(float(la.norm(problem.y0)), self._rough_size())
+        self._size = self._size or self._rough_size()
 
     def at(self, time: float) -> np.ndarray:
         if time > self.scan.horizon:
@@ -129,7 +135,7 @@ class Trajectory:
         whole = np.array(self._inertia, np.result_type(self._mass, *matrices))
         for k, matrix in enumerate(matrices):
             whole[k * size : (k + 1) * size, k * size : (k + 1) * size] -= h * matrix
-        peaks = np.abs(whole).max(axis=1)
+        peaks = row_sizes(whole, self.problem._coupling.pivot_sizes)
         return np.linalg.solve(whole / peaks[:, None], known.ravel() / peaks)[-size:]
 
     def _apart(self, h: float, middle: float, matrices: Any, known: np.ndarray) -> np.ndarray:
@@ -141,7 +147,7 @@ class Trajectory:
             self._solvers = dict(list(self._solvers.items())[-1:])
             rates = [rate if rate.imag else rate.real for rate in _RATES]
             self._solvers[key] = [
-                None if real and r.imag < 0 else shifted_solver(self.problem._equation, r, h, middle) for r in rates
+                None if real and r.imag < 0 else shifted_solver(self.problem, r, h, middle) for r in rates
             ]
         solvers, stages, residual = self._solvers[key], np.zeros(known.shape, complex), known
         for _ in range(_SWEEPS):
@@ -149,7 +155,8 @@ class Trajectory:
             parts = enumerate(zip(solvers, _TO_MODES @ residual, strict=True))
             change = _MODES @ [solve(r) if solve else solvers[k - 1](r.conj()).conj() for k, (solve, r) in parts]
             stages += change
-            if self._relative(change, float(la.norm(stages, check_finite=False))) <= 0.01 * self.accuracy:
+            size = max(self._size, float(la.norm(stages, check_finite=False)))
+            if self._relative(change, size) <= 0.01 * self.accuracy:
                 return stages[-1].real if real and not np.iscomplexobj(known) else stages[-1]
             images = [matrix @ stage for matrix, stage in zip(matrices, stages, strict=True)]
             residual = known - _SLOPES @ (self._mass @ stages.T).T + h * np.array(images)
@@ -168,11 +175,11 @@ class Trajectory:
         return matrix, sources[:size] + sources[size:]
 
     def _rough_size(self) -> float:
-        """The size of a solution that starts from zero, from a few unchecked steps."""
+        """The size of the solution, from a few unchecked steps, where y0 may tell nothing of it."""
         times = np.union1d(np.linspace(self.problem.t_start, self.problem.t_end, 9), self.scan.stops).tolist()
-        y, size = self.problem.y0, 0.0
+        history = [self.problem.y0]
         with np.errstate(all="ignore"):
             for start, end in pairwise(times):
-                y = self.problem._equation.impulses.after(end, self._step(start, end, y))
-                size = max(size, float(la.norm(y, check_finite=False)))
-        return size if size < math.inf else 0.0
+                history.append(self.problem._equation.impulses.after(end, self._step(start, end, history[-1])))
+        rough = np.array(history)
+        return swings_of(self.problem, rough).norm(rough) if np.isfinite(rough).all() else 0.0
