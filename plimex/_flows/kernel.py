@@ -80,11 +80,9 @@ class Kernel(Damped):
         return super().numbers() | known
 
     def knowing(self, response: float, size: float, origin: str) -> Self:
-        gap, final, F = 0.0, False, self.system.F
+        gap, F = 0.0, self.system.F
         if response and not self.preconditioned.formulas:  # whose system may only stand in for the true one
-            lanczos = singular.SingularValues(self.system.H, F / spectra.norm(F) / response)
-            while not final:
-                gap, _, final = lanczos.advance()
+            gap = singular.least(self.system.H, F / spectra.norm(F) / response)
         numbers: dict[str, Any] = self.numbers()
         numbers |= {"response": response, "size": size, "origin": origin, "gap": gap}
         return type(self)(self.preconditioned, self.budget, **numbers)

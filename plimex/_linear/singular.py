@@ -69,6 +69,15 @@ class SingularValues:
         return self._adjoint @ (self.H @ (vector / self._scale)) / self._scale
 
 
+def least(H: BlockMatrix, column: np.ndarray | None = None) -> float:
+    """The final σ_min of `SingularValues`."""
+    iteration = SingularValues(H, column)
+    while True:
+        sigma, _, final = iteration.advance()
+        if final:
+            return sigma
+
+
 def slowest(H: sp.csr_array, system: AssembledSystem, rng: np.random.Generator) -> np.ndarray:
     """A unit vector that H shrinks about as much as any. The search starts from one that is constant in time."""
     if H.shape[0] <= _DENSE_VECTORS:

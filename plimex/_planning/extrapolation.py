@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.budget import ErrorBudget
+from .._base.errors import PlimexError
 from .._flows.flow import Bounds, best_of
 from .._linear import spectra
 from .._precondition.base import Formulas, Preconditioned
@@ -20,7 +21,7 @@ def to_the_true_grid(bounds: Bounds) -> Bounds:
     assert formulas is not None
     coarser = [sample.preconditioned.weighted_like(bounds.preconditioned) for sample in formulas.samples[:-1]]
     samples = [*(settled(bounds, preconditioned, bounds.budget) for preconditioned in coarser), best_of([bounds])]
-    if len(samples) == 1:
+    if len(samples) == 1 and formulas.least_sigma is None:
         return bounds
     gains = [
         one.readout_gain * spectra.norm(one.system.F) / one.solution_size if one.solution_size else 1.0
@@ -28,6 +29,15 @@ def to_the_true_grid(bounds: Bounds) -> Bounds:
     ]
     numbers, sigmas = bounds.numbers(), [one.numbers()["sigma"] for one in samples]
     numbers["sigma"] = min(sigmas[-1], limit(formulas, sigmas)) if all(sigmas) else 0.0
+    if formulas.least_sigma is not None:
+        ones, weighted = np.ones(bounds.system.stages), bounds.preconditioned
+        least = formulas.least_sigma(weighted.row_weights * ones, weighted.column_weights * ones)
+        if not least:
+            raise PlimexError(
+                "The system is too large to hold, and its formulas leave open whether a step is singular, so σ_min has "
+                "no bound; take shorter steps, or a smaller system."
+            )
+        numbers["sigma"] = min(numbers["sigma"], least)
     budget = bounds.budget.tightened(max(1.0, limit(formulas, gains) / gains[-1]))
     return type(bounds)(bounds.preconditioned, budget, **numbers)
 

@@ -33,6 +33,8 @@ COARSE_QUBITS = {1: 8, 2: 5, 3: 4}  # for each axis of a grid that is planned wi
 
 _WORST_STEP = 5e3  # the condition number of a step in one octave, beyond which σ_min of all steps is out of reach
 _SOLVED_STATES = 2**8  # unknowns of operators up to which the true system is solved within a second; it fills in
+_HELD_STATES = 2**10  # up to which it is taken all the same, if the words bound its σ_min poorly
+_POOR_BOUND = 0.05  # times one over the stages, where a conserved quantity has about 1.5
 _WORK = "applied the spectral preconditioner to the data"  # which a circuit of "qsp" does by itself
 
 
@@ -96,6 +98,7 @@ def _of_diffusion(system: LinearSystem, diffusion: Diffusion) -> Formulas:
         samples=[_coarse_diffusion(system.on(equation), diffusion.mix) for equation in coarse],
         origin=f"σ_min and the solution's norm are extrapolated from solves with n = {', '.join(map(str, sizes))}",
         doublings=max(0.0, math.log2(max(layout.shapes[0]) / sizes[-1])),
+        least_sigma=partial(diffusion.sigma_of_fine_modes, sizes[-1]),
     )
 
 
@@ -190,10 +193,17 @@ def _by_octave(system: LinearSystem, octaves: Octaves) -> Preconditioned:
 
 def _of_words(system: LinearSystem, terms: PauliTerms) -> Formulas:
     formulas = Formulas(terms, system.equation.layout, [], partial(_in_words, terms.assembled))
-    if system.equation.size <= _SOLVED_STATES:
-        return replace(formulas, samples=[SmallSystem(formulas.on_grid(), terms, _eliminated)])
-    origin = "σ_min and the solution's norm are worst cases, from the sums of the Pauli words' weights"
-    return replace(formulas, samples=[SmallSystem(_in_words(terms.sampled), terms, _eliminated)], origin=origin)
+    size, ones = system.equation.size, np.ones(len(terms.step_of))
+    if size <= _SOLVED_STATES or (
+        size <= _HELD_STATES and terms.least_singular_value(ones, ones) * len(ones) < _POOR_BOUND
+    ):
+        return replace(formulas, samples=[SmallSystem(formulas.on_grid(), terms, partial(_stepped, system))])
+    return replace(
+        formulas,
+        samples=[SmallSystem(_in_words(terms.sampled), terms, _eliminated)],
+        origin="σ_min and the solution's norm are worst cases, from the Pauli words' weights",
+        least_sigma=terms.least_singular_value,
+    )
 
 
 def _in_words(assemble: Callable[[], AssembledSystem]) -> Preconditioned:

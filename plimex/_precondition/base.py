@@ -81,6 +81,7 @@ class Formulas:
         origin: where its bounds come from, in words, unless that is the true system.
         doublings: how often the last sample's grid must be doubled to reach the true one.
         stretched: the points of the grid whose gates these are, if the true one has no fast transforms.
+        least_sigma: from the factors of each stage's rows and columns, a limit on σ_min that the samples do not show.
     """
 
     terms: Terms
@@ -90,3 +91,4 @@ class Formulas:
     origin: str = ""
     doublings: float = 0.0
     stretched: tuple[int, ...] = ()
+    least_sigma: Callable[[np.ndarray, np.ndarray], float] | None = None

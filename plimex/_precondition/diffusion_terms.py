@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from .._linear import singular
 from .._linear.matrices import Factored
 from .._linear.system import LinearSystem
 from .._operators.basis import Transform
@@ -21,6 +22,8 @@ from .stage_mixing import StageMix
 _FACES = {"dst1": (("even", "even"), 1), "dct2": (("zero", "zero"), -1), "fourier": (("periodic", "periodic"), 0)}
 # Of the slowest rate. The data enter with the amplitude √(m/M), and the condition number grows by m over that rate.
 _STEADY_MASS = 0.25
+_SCANNED_POINTS = 2**14  # among which the coefficients' extremes are sought
+_FINE_MODES = 8  # along each axis, between the coarse grid's highest and the true one's
 _SAME = 1e-11  # the relative distance within which two matrices differ by rounding alone
 
 
@@ -104,9 +107,51 @@ class Diffusion:
 
     def frozen(self) -> np.ndarray:
         """M in the spectral basis, stage after stage."""
-        pairs = zip(self.transforms, self.spacings, strict=True)
-        symbols = [(2 / h * np.sin(transform.angles(np.arange(transform.length)) / 2)) ** 2 for transform, h in pairs]
+        symbols = [self._symbol(axis, np.arange(transform.length)) for axis, transform in enumerate(self.transforms)]
         return np.ravel([m + reduce(np.add.outer, map(np.multiply, kappas, symbols)) for m, *kappas in self.scales])
+
+    def sigma_of_fine_modes(self, coarse: int, rows: np.ndarray, columns: np.ndarray) -> float:
+        """σ_min on the modes that a grid of `coarse` points lacks, with these factors for each stage.
+
+        Such a mode fits into any feature of a coefficient, so the coefficients are frozen at their extremes.
+        """
+        values, blocks = self._at_extremes, []
+        for axis, transform in enumerate(self.transforms):
+            highest = transform.length // 2 if transform.periodic else transform.length - 1
+            modes = np.geomspace(min(coarse, highest) or 1, highest or 1, _FINE_MODES).round()
+            for symbol in self._symbol(axis, modes):
+                roots = (self.scales[:, 0] + symbol * self.scales[:, 1 + axis]) ** -0.5
+                left, right = sp.diags_array(rows * roots) @ self.mix.left, self.mix.right * (columns * roots)
+                acting = [
+                    (summand.weights * (1.0 if summand.flux is None else symbol), at)
+                    for summand, at in zip(self.summands, values, strict=True)
+                    if summand.flux in (None, axis)
+                ]
+                for point in range(len(values[0])):
+                    blocks.append(left @ sum(sp.csr_array(w * at[point])[:, 1:] for w, at in acting) @ right)
+        return singular.least(sp.csr_array(sp.block_diag(blocks, format="csr")))
+
+    @cached_property
+    def _at_extremes(self) -> list[np.ndarray]:
+        """Each summand's coefficient at its `times`, (points, times), on the points where one is least or greatest."""
+        along = round(_SCANNED_POINTS ** (1 / len(self.transforms)))
+        lines = [np.unique(np.linspace(0, t.length - 1, along).round()).astype(np.int64) for t in self.transforms]
+        scanned = np.array([line.ravel() for line in np.meshgrid(*lines, indexing="ij")])
+
+        def product(summand: Summand, points: np.ndarray, times: np.ndarray) -> np.ndarray:
+            indices = dict(enumerate(points[:, :, None]))
+            ones = np.ones((points.shape[1], len(times)))
+            return math.prod((self.at(c, times, indices) for c in summand.coefficients), start=ones)
+
+        extremes = {0}
+        for summand in filter(lambda summand: summand.coefficients, self.summands):
+            found = product(summand, scanned, summand.times[[1, len(summand.times) // 2, -1]]).real
+            extremes.update([*found.argmin(axis=0), *found.argmax(axis=0)])
+        return [product(summand, scanned[:, sorted(extremes)], summand.times) for summand in self.summands]
+
+    def _symbol(self, axis: int, modes: np.ndarray) -> np.ndarray:
+        """Of DᵀD along an axis."""
+        return (2 / self.spacings[axis] * np.sin(self.transforms[axis].angles(modes) / 2)) ** 2
 
     def sides(self) -> StageMix:
         """`mix` on all unknowns."""

@@ -7,7 +7,7 @@ y[n+1] = G(mode) y[n] + sources, with one small matrix G on the fields.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +24,10 @@ from .._operators.operator import Operator, Operators
 from .._operators.paths import paths_of
 from .._operators.semidiscrete import Semidiscrete
 from .._operators.symbols import symbol_of
+from . import worst_modes
 
 _PER_OCTAVE = 4  # samples of the higher modes, between which a step's matrix changes by a fifth at most
+_DISTINCT = 1 + 1e-9  # the ratio of two modes' growth beyond which it is more than rounding
 _MOST_FIELDS = 16  # G has this many entries squared, and each is fitted by itself
 _MOST_MODES = 2**52  # up to which a double tells neighbouring modes apart
 
@@ -166,6 +168,7 @@ class Modal:
         higher = np.geomspace(1, self.count, 1 + _PER_OCTAVE * self.count.bit_length()).round().astype(np.int64)
         lowest = np.arange(points + 1) - (points // 2 if self.transforms[0].periodic else 0)
         modes = np.unique(np.concatenate([lowest, higher, -higher]) % self.count)
+        modes = np.union1d(modes, self._peaks(modes))
         blocks, index = np.full((steps, steps), None), np.arange(len(modes) + 1)
         for step in range(steps):
             blocks[step, step] = sp.eye_array(len(modes) * fields)
@@ -182,6 +185,22 @@ class Modal:
         H = sp.csr_array(sp.block_array(blocks, format="csr"))
         H.eliminate_zeros()
         return AssembledSystem.plain(H, F.ravel(), np.arange(steps), self.t, y0.ravel(), self.lags[-1])
+
+    def _peaks(self, modes: np.ndarray) -> np.ndarray:
+        """Between these sorted `modes`, those that a step magnifies more than their neighbours."""
+        peaks = [modes[:0]]
+        for step in set(self.alike[[0, step_lengths(self.t).argmax(), -1]].tolist()):
+            for measure in worst_modes.MEASURES:
+                score = partial(self._growth, step, measure)
+                scores = score(modes)
+                distinct = scores > _DISTINCT * np.minimum(np.roll(scores, 1), np.roll(scores, -1))
+                starts = modes[distinct & (scores >= np.maximum(np.roll(scores, 1), np.roll(scores, -1)))]
+                peaks.append(worst_modes.climbed(score, starts[:, None], [self.count]).ravel())
+        return np.concatenate(peaks)
+
+    def _growth(self, step: int, measure: worst_modes.Measure, modes: np.ndarray) -> np.ndarray:
+        responses = self._responses(step, modes.ravel())
+        return measure(sum(responses["y", lag] for lag in self.lags if ("y", lag) in responses))
 
     def _spectrum(self, given: DataTerm, step: int, modes: np.ndarray, points: int) -> np.ndarray:
         """The term on these `modes`, from its values on so many `points`.

@@ -6,13 +6,14 @@ and right, on the stages and the fields, keep its condition number from growing 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._linear.assembled import AssembledSystem
+from . import worst_modes
 from .conditioning import conditioners
 from .mode_terms import ModeTerms, all_modes
 from .stage_mixing import StageMix
@@ -21,6 +22,7 @@ _MEMORY = 0.7  # that multiple, either way. Nearer to 1, a steady field would se
 _ALONG_AN_AXIS = 4  # modes from 0 to an octave's end, among which the search for its worst one starts
 _FITTED = 24  # modes of an octave to which its matrices are fitted; more change them by a few percent
 _WITH_DATA = 512  # modes of the sample that hold the data, which then lose under a percent if they are smooth
+_TINY = 1e-300
 _NO_DATA = 1e-6  # of the largest mode's share
 
 
@@ -44,6 +46,12 @@ class StepSymbol(NamedTuple):
     def at(self, modes: np.ndarray) -> np.ndarray:
         """(modes, 2, unknowns, unknowns)."""
         return np.tensordot(np.transpose(self.terms.factors(modes)), self.blocks, 1)
+
+    def chained(self, modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The step's own matrix, and the one that takes the previous result to its stages."""
+        plus, minus = np.swapaxes(self.at(modes), 0, 1)
+        own, fields = (plus + minus) / 2, self.terms.fields
+        return own, np.linalg.solve(own, (minus - plus)[:, :, -fields:] / (2 * _MEMORY))
 
     def conditioned(self, modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The matrices to the left and the right. Rows mix where fields have the same modes, and columns by stage."""
@@ -95,7 +103,7 @@ class Octaves:
         return self.applied(system, modes, np.flatnonzero(np.tile(self.terms.holds(modes).ravel(), system.stages)))
 
     def sampled(self, points: int) -> AssembledSystem:
-        """The system on the modes that hold most of the data, taken on so many `points` a side, and the `extremes`."""
+        """The system on the modes that hold most of the data, taken on so many `points` a side, and the worst ones."""
         terms, stages = self.terms, len(self.terms.step_of)
         spectra = []  # each with its row among y0's fields and then the stages'
         for source, first, count in [*((s, 0, 1) for s in terms.initial), *((s, 1, stages) for s in terms.sources)]:
@@ -103,16 +111,15 @@ class Octaves:
             for stage in range(count):
                 values = source.in_stages(np.full(grid[0].shape, stage), *grid)
                 spectra.append(((first + stage) * terms.fields + source.field, *terms.spectrum(source.field, values)))
-        modes, places = np.unique(
-            np.vstack([self.extremes[0], *(modes for _, modes, _ in spectra)]), axis=0, return_inverse=True
-        )
-        data, start = np.zeros(((1 + stages) * terms.fields, len(modes)), complex), len(self.extremes[0])
+        worst = np.vstack([self.extremes[0], *map(self._slowest, self._symbols)])
+        modes, places = np.unique(np.vstack([worst, *(modes for _, modes, _ in spectra)]), axis=0, return_inverse=True)
+        data, start = np.zeros(((1 + stages) * terms.fields, len(modes)), complex), len(worst)
         for row, _, values in spectra:
             data[row, places[start : start + len(values)]] += values
             start += len(values)
         shares = (np.abs(data) / np.abs(data).max(axis=1, keepdims=True).clip(1e-300)).max(axis=0)
         fullest = np.argsort(-shares, kind="stable")[: min(_WITH_DATA, np.count_nonzero(shares > _NO_DATA))]
-        chosen = np.union1d(fullest, places[: len(self.extremes[0])])
+        chosen = np.union1d(fullest, places[: len(worst)])
         data, matrix = data[:, chosen] if data.imag.any() else data.real[:, chosen], terms.matrix(modes[chosen])
         y0, forcing = data[: terms.fields].ravel(), data[terms.fields :].ravel()
         F = forcing - matrix[:, : len(y0)] @ y0
@@ -147,6 +154,28 @@ class Octaves:
         ]
         modes = all_modes([np.unique(along) for along in numbers])
         return modes[self.terms.octaves(modes) == octave]
+
+    def _slowest(self, kind: int) -> np.ndarray:
+        """In each octave, the modes on which a chain of such steps has about its least singular value."""
+        found, counts = [], [axis.count for axis in self.terms.axes]
+        spreads = [self._spread(octave) for octave in range(len(self._fits))]
+        for measure in worst_modes.MEASURES:
+            score = partial(self._response, kind, measure)
+            starts = np.array([modes[score(modes).argmax()] for modes in spreads])
+            found += [starts, worst_modes.climbed(score, starts, counts)]
+        return np.vstack(found)
+
+    def _response(self, kind: int, measure: worst_modes.Measure, modes: np.ndarray) -> np.ndarray:
+        """About the logarithm of ‖H⁻¹‖ on each mode: that of one step, and how the steps add up."""
+        fits = [fit[kind] for fit in self._fits]
+        left, right = (np.array(side)[self.terms.octaves(modes)] for side in zip(*fits, strict=True))
+        (own, carry), fields = self._symbols[kind].chained(modes), self.terms.fields
+        inverse, carry = np.linalg.inv(left @ own @ right), np.linalg.solve(right, carry @ right[:, -fields:, -fields:])
+        parts = inverse, inverse[:, -fields:], carry
+        alone, into_result, onward = (np.log(np.linalg.norm(part, 2, axis=(1, 2)).clip(_TINY)) for part in parts)
+        growth = np.log(measure(carry[:, -fields:]).clip(_TINY))
+        chain = np.logaddexp.reduce(np.outer(np.arange(len(self._kinds) - 1), growth))
+        return np.logaddexp(alone, into_result + chain + onward)
 
     def _extremes(self, octave: int, kind: int) -> tuple[np.ndarray, float]:
         """The least may lie in a narrow valley, as across an advection's direction, which ever shorter moves find."""

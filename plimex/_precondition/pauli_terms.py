@@ -5,7 +5,6 @@ inverted, so the queries grow with the step times the operators' norms.
 """
 
 import itertools
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from .._linear.assembled import AssembledSystem
 from .._linear.system import LinearSystem
 from .._operators.factors import SparseFactor, Words
 from .._operators.semidiscrete import PARTS, Semidiscrete, Start
+from . import pauli_bounds
 from .stage_mixing import StageMix
 
 _FREQUENCIES = 7  # samples across the imaginary parts that an operator's words allow
@@ -81,10 +81,16 @@ class PauliTerms:
     def sampled(self) -> AssembledSystem:
         """Scalar equations on the edge of what the words allow each operator, with y0 on the one that decays fastest.
 
-        For one operator their σ_min is about a lower bound on the true one. The solution's norm errs low.
+        They guide the search, and the solution's norm errs low. Their σ_min is no bound on the true one.
         """
         points = np.array(list(itertools.product(*(_edge(summand.words) for summand in self.summands))))
         return self._with([sp.diags_array(values) for values in points.T], np.eye(1, len(points))[0])
+
+    def least_singular_value(self, rows: np.ndarray, columns: np.ndarray) -> float:
+        """A lower bound on σ_min of the true system, with these factors for each stage; 0 if the words give none."""
+        summands = [(rows[:, None] * weights.toarray() * columns, words) for weights, words, _ in self.summands]
+        with np.errstate(over="ignore", invalid="ignore"):
+            return pauli_bounds.least_singular_value(summands, self.step_of)
 
     def _with(self, matrices: list[sp.sparray], y0: np.ndarray) -> AssembledSystem:
         pairs, identity = zip(self.summands, matrices, strict=True), sp.eye_array(len(y0))
@@ -97,8 +103,7 @@ class PauliTerms:
 
 def _edge(words: Words) -> list[complex]:
     """Points on the rectangle that holds ⟨y, A y⟩ for all unit y. The first has the least real part."""
-    centre, others = complex(words.get((), 0.0)), [weight for word, weight in words.items() if word]
-    width, height = (math.fsum(abs(part(weight)) for weight in others) for part in (np.real, np.imag))
+    centre, width, height = pauli_bounds.Rectangle.of(words)
     frequencies = [
         *centre.imag + height * np.linspace(-1, 1, _FREQUENCIES),
         np.clip(0, centre.imag - height, centre.imag + height),
