@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._accuracy.choice import assessed
-from .._base import memory
+from .._base.entry import public
 from .._base.options import Options, Trotter
 from .._drivers import windowed, windows
 from .._drivers.planned import Planned
@@ -15,7 +15,7 @@ from .._schemes.tableaus import Scheme
 from .plan import Plan
 
 
-@memory.guarded("schrodingerize")
+@public
 def schrodingerize(
     problem: Problem,
     steps: Any = None,
@@ -40,7 +40,7 @@ def schrodingerize(
     return Plan(planned)
 
 
-@memory.guarded("solve")
+@public
 def solve(
     problem: Problem,
     steps: Any = None,

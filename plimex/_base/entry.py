@@ -32,7 +32,7 @@ def public(target: _Public) -> _Public:
     """
     if not inspect.isclass(target):
         return cast(_Public, _entry_point(target))
-    for name, member in list(vars(target).items()):
+    for name, member in inspect.getmembers_static(target):
         if name.startswith("_") and name not in _SPECIAL_METHODS:
             continue
         if inspect.isfunction(member):
@@ -40,7 +40,9 @@ def public(target: _Public) -> _Public:
         elif isinstance(member, property) and member.fget is not None:
             setattr(target, name, member.getter(_entry_point(member.fget)))
         elif isinstance(member, cached_property):
-            member.func = _entry_point(member.func)
+            own = cached_property(_entry_point(member.func))
+            own.__set_name__(target, name)
+            setattr(target, name, own)
     return target
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._accuracy.advice import warn_if_far
-from .._base import memory, validate
+from .._base import validate
+from .._base.entry import public
 from .._base.errors import InputError
 from .._base.options import Options, Trotter
 from .._linear import spectra
@@ -28,6 +29,7 @@ _RUNAWAY = 2.0  # the relative change of H, beyond the bounds, that is taken for
 _KEPT = 64  # solutions that wait for their derivative; a larger batch under vmap is solved again
 
 
+@public
 def parametrize(
     family: Callable[[Any], Problem],
     bounds: Any,
@@ -59,6 +61,7 @@ def parametrize(
     model = _Family(family, bounds, steps, tol, scheme, job)
     differentiable = derivatives.Differentiable(model)
 
+    @public
     def solution(value: Any) -> Any:
         parts = differentiable(derivatives.vector("θ", value, len(model.low)))
         return parts[0] + 1j * parts[1] if model.complex else parts[0]
@@ -102,16 +105,16 @@ class _Family:
         warn_if_far(plans[0].posed.assessment, plans[0].request)
         self._points: OrderedDict[bytes, _Point] = OrderedDict()
 
-    @memory.guarded("parametrize")
+    @public
     def value(self, point: np.ndarray) -> np.ndarray:
         self._points.pop(point.tobytes(), None)  # the family may have changed since
         return self._stacked(self._at(point).solution.y)
 
-    @memory.guarded("parametrize")
+    @public
     def jvp(self, point: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         return self._stacked(self._at(point).solution.tangent(tangent @ self._residuals(point)))
 
-    @memory.guarded("parametrize")
+    @public
     def vjp(self, point: np.ndarray, cotangent: np.ndarray) -> np.ndarray:
         here = self._at(point)
         # A caller that asks again and again wants the whole Jacobian, which takes one solve for each parameter.

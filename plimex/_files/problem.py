@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base import validate
+from .._base.entry import public
 from .._base.errors import InputError, PlimexError
 from .._base.options import Options
 from .._base.validate import refusal
@@ -22,6 +23,7 @@ _OPTIONS = ("flow", "check", "mitigate", "work_qubits", "refine", "window", "max
 _SETTINGS = ("steps", "t_eval", "tol", "scheme", "method", "precondition", *_OPTIONS)
 
 
+@public
 def read_problem(path: FilePath, *, eps: float | None = None) -> tuple[Problem, dict[str, Any]]:
     """The problem in a TOML file, and the settings for ``solve(problem, **settings)``.
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import validate
+from .._base.entry import public
 from .._base.errors import InputError
 from .._operators.basis import Basis, End, Transform
 from .._operators.factors import Factor, Grid, Line, Stencil, Term
@@ -20,6 +21,7 @@ _CONDITIONS: dict[str, End] = {"dirichlet": "zero", "neumann": "even", "periodic
 MAX_DIMENSION = 30  # NumPy's limit on broadcast axes is 32
 
 
+@public
 class Heat(Gridded):
     """u_t = Σ_i ∂_i(a_i ∂_i u) / eps + source on the unit cube, with `n` unknowns along each axis.
 

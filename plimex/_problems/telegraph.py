@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base import validate
+from .._base.entry import public
 from .._base.errors import InputError
 from .._operators.basis import Basis, Transform
 from .._operators.factors import Coefficient, Line, Stencil, Term
@@ -19,6 +20,7 @@ from .means import averaged
 _U, _V = 0, 1
 
 
+@public
 class Telegraph(Gridded):
     """u_t + v_x = 0 and eps² v_t + a(t) u_x = −v, with `n` interior points.
 
