@@ -179,6 +179,7 @@ def _settings(request: Request, assessment: Assessment, job: Job, rounds: Rounds
     )
     work = ["chose the grid by solving the equation"] if request.whole_tol else []
     work += ["chose the steps by solving the equation"] if assessment.discretization.solved else []
+    work += [assessment.discretization.work] if assessment.discretization.work else []
     if (rounds.corrector.units != 1).any():
         work.append("scaled the unknowns, by the swings of a classical solution")
     work.append(f"evaluated the residual{' and the Jacobian' if nonlinear else ''}, and added up the corrections")

@@ -11,7 +11,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from .basis import Basis, Transform
-from .factors import SHORT_LINE, Coefficient, Stencil, Term
+from .factors import SHORT_LINE, Coefficient, Stencil, Term, Total
 from .operator import Affine, Operator
 
 _ROUNDING = 1e-13  # of a product of a few short stencils and transforms, against its norm
@@ -113,6 +113,10 @@ def _in_points(term: Term, axis: int, length: int, t: float, tau: float) -> tupl
 
 def along(stencils: Sequence[Stencil], to: Transform, of: Transform) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A product of stencils between two transforms along one axis: rows, columns, and the value in each."""
+    if any(isinstance(s, Total) and s.rows == 1 for s in stencils) and not (to.first_mode or of.first_mode):
+        # A sum that goes to one point, as a level's condition does. It is all that holds the uniform mode.
+        image = reduce(lambda values, stencil: stencil.matrix @ values, reversed(stencils), np.ones(of.length))
+        return np.zeros(1, int), np.zeros(1, int), np.array([image.sum() / math.sqrt(to.length * of.length)])
     shift = round(of.first_mode - to.first_mode)
     columns = np.arange(max(0, -shift), min(of.length, to.length - shift))
     symbol = symbol_of(stencils, to, of, columns)

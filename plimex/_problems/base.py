@@ -13,7 +13,9 @@ from .._base import validate
 from .._base.errors import InputError
 from .._linear.coupling import Coupling
 from .._operators.nonlinear import Nonlinear
+from .._operators.operator import Operator
 from .._operators.semidiscrete import Semidiscrete
+from .constraints import ConsistentStart
 from .formulas import Formula
 
 Data = Any  # a number, an array, a sparse matrix, or a function that returns one
@@ -29,6 +31,17 @@ class Waves(NamedTuple):
     place: str  # of the explicit terms in the user's text
 
 
+class LevelCondition(NamedTuple):
+    """What fixes the level of a `field`. The `operator` gives its residual, which is part of the field's equation.
+
+    If the field is `free`, that equation holds its slopes alone.
+    """
+
+    field: int
+    operator: Operator
+    free: bool
+
+
 class Problem(ABC):
     """An initial-value problem, split into the parts that a scheme treats differently."""
 
@@ -38,6 +51,8 @@ class Problem(ABC):
     _nonlinear: Nonlinear | None = None  # if the equation is; `_equation` is then its linearisation about y0
     _most_qubits: float = math.inf  # of the plan that default arguments give
     _steady: bool = False  # whether it has no time: then there is no mass, and t_start = t_end = 0
+    _consistent: ConsistentStart | None = None  # where y0 comes from, if there are constraints
+    _levels: Sequence[LevelCondition] = ()
     # The rest only guides the choice of steps.
     _auto_grid: bool = False  # whether n is "auto", so that this grid is only the first to be tried
     _one_circuit: bool = False  # whether its purpose forbids windows

@@ -1,6 +1,7 @@
 """From a problem to its linear system: the times and the scheme, from the user's `steps`, `scheme` and `t_eval`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -16,12 +17,13 @@ from .._linear.classical import Reference
 from .._linear.scheme import TimeScheme
 from .._linear.system import LinearSystem, OtherGrids, is_large, require_history
 from .._operators.semidiscrete import Semidiscrete
+from .._problems import constraints
 from .._problems.base import Problem
 from .._problems.ode import Recurrence
-from . import adaptive, following, newton, singular, stepwise, time_error
+from . import adaptive, conditions, following, newton, singular, stepwise, time_error
 from .direct import ContinuousSystem, NoSteps
 from .following import Followed
-from .marching import March
+from .marching import March, Stopped
 from .radau import RADAU5
 from .request import Request
 from .stability import require_stable
@@ -104,15 +106,34 @@ class Discretization:
 
 
 def discretize(request: Request) -> Discretization:
+    """The steps and the linear system, once it is known that the problem's conditions can hold."""
+    problem, found = request.problem, _discretized(request)
+    if problem._levels:
+        with progress.stage("Checking the integral conditions", "use a coarser grid"), suppress(Stopped):
+            conditions.require_met(problem, _history(found), partial(_history_on, found.system))
+    if problem._consistent and problem._consistent.moved:
+        return replace(found, work=constraints.WORK)
+    return found
+
+
+def _history(found: Discretization) -> conditions.History:
+    first = int(found.problem._steady)  # whose first level is no solution
+    return found.system.t[first:], found.reference.y[first:]
+
+
+def _history_on(system: LinearSystem, other: Problem) -> conditions.History:
+    """With the steps of `system`, on another grid."""
+    return _history(Discretization(other, _system(other, system.t, system.scheme)))
+
+
+def _discretized(request: Request) -> Discretization:
     problem, steps, scheme = request.problem, request.steps, request.scheme or EULER
     assert not problem._auto_grid, "the grid is chosen first"
     if request.method == "direct":
         ends = np.array([problem.t_start, problem.t_end])
         return Discretization(problem, ContinuousSystem(problem._equation, ends, NoSteps()), known=TimeError(0.0))
     if problem._steady:
-        system = steady_system(problem)
-        work = "" if system.equation is problem._equation else singular.WORK
-        return Discretization(problem, system, known=TimeError(0.0), work=work)
+        return _steady(problem)
     if isinstance(problem, Recurrence):  # it is its own equation
         count = steps if isinstance(steps, int) else problem._paper_steps or 1
         require_history(problem._equation, count, EULER)
@@ -120,7 +141,7 @@ def discretize(request: Request) -> Discretization:
     if problem._nonlinear is not None:
         return _nonlinear(request)
     if request.by_the_paper:
-        return replace(discretize(_in_the_papers_steps(request)), origin="by the paper's rule")
+        return replace(_discretized(_in_the_papers_steps(request)), origin="by the paper's rule")
     if isinstance(steps, int | np.ndarray):
         return _given(problem, steps, scheme)
     with progress.stage("Choosing the steps", _WITHOUT_CHECKS):
@@ -131,6 +152,7 @@ def discretize_unheld(request: Request, points: int) -> Discretization:
     """The same for a grid too large to hold. Steps that plimex chooses are chosen on `points` along each axis."""
     problem, coarse = request.problem, request.problem._coarse(points)
     if problem._steady:  # one that is singular has no formulas, and does not come here
+        singular.require_no_resonance(problem)
         return Discretization(problem, _system(problem, STEADY_TIMES, EULER))
     if request.by_the_paper:
         require_history(problem._equation, problem._paper_steps or 1, request.scheme or EULER)
@@ -152,6 +174,18 @@ def discretize_unheld(request: Request, points: int) -> Discretization:
     )
 
 
+def _steady(problem: Problem) -> Discretization:
+    system = steady_system(problem)
+    shifted = system.equation is not problem._equation
+    if problem._nonlinear is None and not problem._equation.operators.implicit.sources:
+        which = "solution of mean zero" if shifted else "only solution"
+        warn(
+            f"The steady problem has no source and no boundary data, so its {which} is zero. For the equilibrium of a "
+            "conserved quantity, let nothing pass the boundaries, and add an equation such as 'integral(p) = 1'."
+        )
+    return Discretization(problem, system, known=TimeError(0.0), work=singular.WORK if shifted else "")
+
+
 def steady_system(problem: Problem, checked: bool = True) -> LinearSystem:
     """Unless it is `checked`, a singular problem's data are made to allow a solution whatever they are."""
     system = _system(problem, STEADY_TIMES, EULER)
@@ -159,6 +193,8 @@ def steady_system(problem: Problem, checked: bool = True) -> LinearSystem:
         return system
     with progress.stage("Checking whether the problem is singular", "use a coarser grid"):
         equation = singular.regular(problem, checked)
+        if checked and equation is problem._equation:
+            singular.require_no_resonance(problem)
     return system if equation is problem._equation else system.on(equation)
 
 

@@ -33,7 +33,10 @@ _FIRST_POINTS = 16  # along each axis of the grid that tells whether the equatio
 _OF_THE_GRID = 0.01  # times the squared spacing: the shift's error, where that of the differences is about 1
 _EVEN = 1e-7  # relative differences below this are the rounding of a null vector
 _LEVEL = 1e-4  # likewise, within which one is constant in each field
-_SHRINKS = 0.6  # at least, from a grid to one twice as fine: a mismatch that does so is the grid's own
+SHRINKS = 0.6  # at least, from a grid to one twice as fine: a mismatch that does so is the grid's own
+_RESONANCE_POINTS = ((63, 127, 255), (15, 31, 63), (5, 11, 19))  # in one, two and three dimensions
+_ON_ORDER = 0.05  # so that a limit of over about a twentieth of the finest grid's error counts as no resonance
+_MOST_ENTRIES = 10**6  # of a matrix that is factorised only to look for a resonance
 _MOST_DOUBLED = 2**17  # unknowns of a finer grid that is factorised within a second or two
 
 
@@ -56,22 +59,64 @@ def regular(problem: Problem, checked: bool = True) -> Semidiscrete:
     return null.removed()
 
 
+def twice_as_fine(problem: Gridded) -> Gridded:
+    """It is refused where arrays fix the grid. A mesh of given cells needs a multiple of their number."""
+    lines = problem._equation.operators.mass.grids[0]
+    return problem._replace(n=[2 * line.count + (not (line.mesh and line.mesh.cells)) for line in lines])
+
+
+def require_no_resonance(problem: Problem) -> None:
+    """Refuse an equation that is singular, although its grid's error keeps the matrix just short of that.
+
+    Its least singular value then falls with that error, on grids that do not depend on the user's.
+    """
+    assert isinstance(problem, Gridded)
+    dimension, least, spacings = len(problem._equation.layout.shapes[0]), [], []
+    with suppress(_NoEvidence):
+        for points in _RESONANCE_POINTS[dimension - 1]:
+            equation = _on_grid(problem, points)
+            least.append(_NullSpace(equation, scaled=False).least)
+            spacings.append(equation.operators.mass.grids[0][0].spacing)
+            if len(least) > 1 and not _falls_to_zero(least[-1] / least[-2], spacings[-1] / spacings[-2]):
+                return
+        raise _resonant()
+
+
+class _NoEvidence(Exception):
+    """The problem allows no other grid, or is singular on it exactly, which `regular` deals with."""
+
+
+def _on_grid(problem: Gridded, points: int) -> Semidiscrete:
+    try:
+        equation = problem._replace(n=[points] * len(problem._equation.layout.shapes[0]))._equation
+    except PlimexError:
+        raise _NoEvidence from None
+    if equation.entries > _MOST_ENTRIES or equation.operators.tabulated:
+        raise _NoEvidence
+    return equation
+
+
+def _falls_to_zero(ratio: float, of_spacings: float) -> bool:
+    """Whether it falls as the square of the spacing, or under upwinding as the spacing itself."""
+    return any(abs(ratio / of_spacings**order - 1) < _ON_ORDER for order in (1, 2))
+
+
 def _is_the_grids(problem: Problem, null: "_NullSpace") -> bool:
     """Whether the mismatch falls as the grid is refined. Arrays allow no other grid, and get a midpoint rule's."""
     assert isinstance(problem, Gridded)
     counts = null.equation.layout.shapes[0]
     with suppress(PlimexError):
         if 2 ** len(counts) * null.equation.size <= _MOST_DOUBLED:
-            finer = problem._replace(n=[2 * count + 1 for count in counts])
-            return _NullSpace(finer._equation).mismatch <= _SHRINKS * null.mismatch
+            return _NullSpace(twice_as_fine(problem)._equation).mismatch <= SHRINKS * null.mismatch
         if (coarser := problem._coarse(min(counts) // 2)) is not None:
-            return null.mismatch <= _SHRINKS * _NullSpace(coarser._equation).mismatch
+            return null.mismatch <= SHRINKS * _NullSpace(coarser._equation).mismatch
     return null.mismatch <= min(counts) ** -2.0
 
 
 @dataclass(frozen=True, eq=False)
 class _NullSpace:
     equation: Semidiscrete
+    scaled: bool = True  # whether each row is scaled by itself, or all alike
 
     @cached_property
     def _least(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -79,6 +124,7 @@ class _NullSpace:
         matrix = self.equation.affine("implicit", 0.0).matrix()
         size, rng = matrix.shape[0], np.random.default_rng(0)
         scales = 1 / np.where(peaks := abs(matrix).max(axis=1).toarray().ravel(), peaks, 1.0)
+        scales = scales if self.scaled else np.full(size, scales.min())
         matrix = rescale(sp.csr_array(matrix), scales, np.ones(size))
         nudge = sp.diags_array(2 * _ROUNDING * rng.uniform(1, 2, size))  # or else the factors may not exist
         factors = splu(sp.csc_array(matrix + nudge))
@@ -87,6 +133,14 @@ class _NullSpace:
             left = la.qr(factors.solve(right, trans="H"), mode="economic")[0]
             right = la.qr(factors.solve(left), mode="economic")[0]
         return np.linalg.norm(matrix @ right, axis=0), left, right, scales
+
+    @property
+    def least(self) -> float:
+        """The least singular value of the matrix as it is, if the rows are all scaled alike."""
+        values, _, _, scales = self._least
+        if values[0] < _NULL:
+            raise _NoEvidence
+        return float(values[0] / scales[0])
 
     @property
     def count(self) -> int:
@@ -169,6 +223,6 @@ def _resonant() -> InputError:
     return InputError(
         "The steady problem is singular, and leaves more than a constant free: it is at a resonance, it lacks a "
         "boundary value, or its grid is too fine for double precision. Move the coefficient off the resonance, give a "
-        "value on one boundary, or use a smaller n. For the equilibrium of a conserved quantity, add dt and follow it "
-        "in time."
+        "value on one boundary, or use a smaller n. For the equilibrium of a conserved quantity, give its amount as "
+        "one more equation, such as 'integral(p) = 1'."
     )

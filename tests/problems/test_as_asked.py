@@ -182,12 +182,12 @@ RING = {"bc": "periodic"}
         ({"equations": "dt(u - lap(u)) = dx(u)"}, "needs a periodic axis", RING),
         (
             {"equations": "dt(u) = lap(lap(lap(u)))", **RING},
-            "'0*dt(w) = w - lap(u)'",
-            {"equations": ["dt(u) = lap(lap(w))", "0*dt(w) = w - lap(u)"], "initial": {"u": 1, "w": 0}},
+            "'w = lap(u)'",
+            {"equations": ["dt(u) = lap(lap(w))", "w = lap(u)"], "initial": {"u": 1}},
         ),
         (
             {"equations": ["dt(u) = dx(v)", "0*dt(v) = dx(u)"], "initial": {"u": 1, "v": 0}},
-            "give this rate a small coefficient",
+            "add a small term in dt(v)",
             {"equations": ["dt(u) = dx(v)", "1e-9*dt(v) = dx(u)"]},
         ),
         (

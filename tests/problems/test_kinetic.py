@@ -52,10 +52,10 @@ def test_a_distribution_keeps_its_weight_on_a_coarse_grid_and_absorption_stays(M
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_the_cost_is_free_of_eps(model, tmp_path):
-    plans = [plimex.schrodingerize(kinetic(*MODELS[model], eps, (4, 8), 3), 4) for eps in (1, 1e-2, 1e-6)]
+    plans = [plimex.schrodingerize(kinetic(*MODELS[model], eps, (4, 8), 4), 4) for eps in (1, 1e-2, 1e-6)]
     queries = [plan.resources().queries for plan in plans]
     assert max(queries) < 3 * min(queries)
-    assert error(plans[1].run(), plimex.solve_classical(kinetic(*MODELS[model], 1e-2, (4, 8), 3), 4)) < 1e-3
+    assert error(plans[1].run(), plimex.solve_classical(kinetic(*MODELS[model], 1e-2, (4, 8), 4), 4)) < 1e-3
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -90,3 +90,17 @@ def test_a_wall_that_scatters_what_hits_it_keeps_the_mass():
         advection="upwind",
     )
     np.testing.assert_allclose(plimex.solve_classical(problem, 10)["f"][-1], 1, atol=1e-5)
+
+
+@pytest.mark.parametrize("n", [8, 16])
+def test_a_gain_that_the_box_cuts_short_loses_its_mass(n):
+    normal = {"M": "exp(-(x - 2)^2/2)/sqrt(2*pi)"}
+    problem = plimex.PDE("dt(u) = M*intx(u) - u", n=n, domain=(0, 4), t_end=50, initial="M", bc={}, parameters=normal)
+    mass = plimex.solve(problem, "auto")["u"].sum(axis=1)
+    assert mass[-1] / mass[0] == pytest.approx(0.10279, abs=5e-4)
+
+
+def test_a_gain_with_jumps_keeps_the_mass_on_any_grid():
+    flat = {"M": "where(1 < x < 3, 0.5, 0)"}
+    problem = plimex.PDE("dt(u) = M*intx(u) - u", n=25, domain=(0, 4), t_end=50, initial=1, bc={}, parameters=flat)
+    assert plimex.solve_classical(problem, 8)["u"].mean(axis=1) == pytest.approx(1, rel=1e-6)

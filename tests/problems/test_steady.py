@@ -74,6 +74,20 @@ def test_a_resonance_is_refused():
         plimex.solve(PDE("lap(u) + k*u = 1", n=15, bc="u = 0", parameters={"k": lowest}))
 
 
+@pytest.mark.parametrize(
+    ("equation", "n"),
+    [("lap(u) + pi^2*u = 1", "auto"), ("lap(u) + 9*pi^2*u = x", 8), ("lap(u) + 5*pi^2*u = x", [4, 4])],
+)
+def test_so_is_one_that_the_grid_just_misses(equation, n):
+    with pytest.raises(PlimexError, match="resonance"):
+        plimex.solve(PDE(equation, n=n, bc="u = 0"))
+
+
+def test_one_near_a_resonance_is_solved():
+    sol = plimex.solve_classical(PDE("lap(u) + 9.86*u = 1", n=1023, bc="u = 0"))
+    assert sol["u"][0, 511] == pytest.approx((1 - 1 / np.cos(9.86**0.5 / 2)) / 9.86, rel=2e-3)
+
+
 @pytest.mark.parametrize("given", [{"steps": 4}, {"t_eval": [0]}, {"scheme": "ars222"}, {"method": "direct"}])
 def test_it_takes_no_steps(given):
     with pytest.raises(PlimexError, match=f"{next(iter(given))} has no use for a steady problem"):

@@ -15,7 +15,7 @@ from ..base import interval, points_along
 from ..functions import COORDINATES
 from .boundaries import is_origin
 from .coefficients import Box
-from .parser import DERIVATIVES, INTEGRALS, OPERATORS, calls, names_in, sides
+from .parser import DERIVATIVES, INTEGRALS, OPERATORS, TOTALS, calls, name_nodes, names_in, sides
 
 MAX_FIELDS = 64  # the largest block that a preconditioner inverts
 LEAST_POINTS = 3  # a boundary reads two unknowns of each field, and a staggered field may have one fewer than n
@@ -72,7 +72,7 @@ def checked_parameters(parameters: Any, arguments: Sequence[str]) -> dict[str, A
     """Each value as text, a function, a number or an array."""
     given = mapping("parameters", {} if parameters is None else parameters, "{'D': 0.1}")
     for name, value in given.items():
-        reserved = name in (*arguments, *OPERATORS) and name not in INTEGRALS  # which older files may use
+        reserved = name in (*arguments, *OPERATORS) and name not in (*INTEGRALS, *TOTALS)  # which older files may use
         reserved = reserved or (keyword.iskeyword(name) and name != "lambda")
         if reserved or not name.isidentifier():
             raise InputError(f"{name!r} cannot name a parameter: it is no name, or has a meaning already; rename it.")
@@ -85,21 +85,42 @@ def checked_parameters(parameters: Any, arguments: Sequence[str]) -> dict[str, A
     return {name.replace("π", "pi"): value for name, value in given.items()}  # as the parser spells them
 
 
-def fields_of(equations: Mapping[str, str], roots: Sequence[Sequence[ast.expr]], known: set[str]) -> tuple[str, ...]:
-    """The names under dt that mean nothing else, and after them dt(u) for each u that is under dt twice."""
-    fields: dict[str, None] = {}
-    for (label, text), both in zip(equations.items(), roots, strict=True):
-        found = []
-        for call in calls(both[:1], "dt") + calls(both[1:], "dt"):
-            found += _unknown(call, known)
-        if not found:
-            raise InputError(
-                f"{label} {reprlib.repr(text)} has no time derivative of a field; write it like 'dt(u) = dx(dx(u))', "
-                "where u is neither a parameter nor a coordinate. Write a constraint on u as '0*dt(u) = ...'. For a "
-                "steady problem, leave out every dt and t_end."
-            )
+def integral_conditions(equations: Mapping[str, str], known: set[str]) -> dict[str, str]:
+    """The equations whose unknown names all stand under an integral, such as "integral(p) = 1"."""
+
+    def is_condition(both: Sequence[ast.expr]) -> bool:
+        integrals = [call for name in (*INTEGRALS, *TOTALS) for call in calls(both, name)]
+        under = {node for call in integrals for node in ast.walk(call)}
+        names = [node for root in both for node in name_nodes(root) if node.id not in (*known, "pi", *_CONSTANTS)]
+        return bool(names) and under.issuperset(names) and not calls(both, "dt")
+
+    found = {label: text for label, text in equations.items() if is_condition(sides(label, text))}
+    if len(found) == len(equations):
+        raise InputError("The equations hold integrals alone; add one for each field, such as 'lap(u) = -1'.")
+    return found
+
+
+def fields_of(equations: Mapping[str, str], known: set[str]) -> tuple[str, ...]:
+    """The names under dt that mean nothing else, then the fields of the constraints, and then dt(u) for each u that is
+    under dt twice.
+    """
+    roots, fields = syntax_of(equations), dict[str, None]()
+    constraints = []
+    for both in roots:
+        found = [name for call in calls(both[:1], "dt") + calls(both[1:], "dt") for name in _unknown(call, known)]
         fields |= dict.fromkeys(found)
-    _require_one_each(equations, fields, "dt")
+        if not found:
+            constraints.append(both)
+    if not fields:
+        label, text = next(iter(equations.items()))
+        raise InputError(
+            f"{label} {reprlib.repr(text)} has no time derivative of a field; write it like 'dt(u) = dx(dx(u))', "
+            "where u is neither a parameter nor a coordinate. For a steady problem, leave out every dt and t_end."
+        )
+    if constraints:
+        fields = _with_other_names(fields, constraints, known, len(equations))
+        fields = _with_other_names(fields, roots, known, len(equations))
+    _require_one_each(equations, fields, "dt, and the unknown names in the constraints" if constraints else "dt")
     orders = dict.fromkeys(fields, 1)
     for name, order in _time_orders([root for both in roots for root in both]):
         if name in orders:
@@ -110,18 +131,23 @@ def fields_of(equations: Mapping[str, str], roots: Sequence[Sequence[ast.expr]],
     return (*fields, *rates)
 
 
-def steady_fields_of(
-    equations: Mapping[str, str], roots: Sequence[Sequence[ast.expr]], known: set[str]
-) -> tuple[str, ...]:
-    """The names under a derivative that mean nothing else. If those are too few, the other unknown names follow."""
-    names = [name for both in roots for root in both for name in names_in(root) if name not in (*known, "pi")]
-    under = {name for both in roots for d in DERIVATIVES for call in calls(both, d) for name in names_in(call)}
-    plain, fields = set(names) - set(_CONSTANTS), dict[str, None]()
-    for group in (under & plain, plain, under, set(names)):
-        if len(fields) < len(equations):
-            fields |= dict.fromkeys(name for name in names if name in group)
+def steady_fields_of(equations: Mapping[str, str], known: set[str]) -> tuple[str, ...]:
+    fields = _with_other_names({}, syntax_of(equations), known, len(equations))
     _require_one_each(equations, fields, "a derivative")
     return tuple(fields)
+
+
+def _with_other_names(
+    fields: dict[str, None], roots: Sequence[Sequence[ast.expr]], known: set[str], count: int
+) -> dict[str, None]:
+    """Fill `fields` up to `count`: with the unknown names under a derivative, and if those are too few, the others."""
+    names = [name for both in roots for root in both for name in names_in(root) if name not in (*known, "pi")]
+    under = {name for both in roots for d in DERIVATIVES for call in calls(both, d) for name in names_in(call)}
+    plain = set(names) - set(_CONSTANTS)
+    for group in (under & plain, plain, under, set(names)):
+        if len(fields) < count:
+            fields = fields | dict.fromkeys(name for name in names if name in group)
+    return fields
 
 
 def _unknown(call: ast.Call, known: set[str]) -> list[str]:

@@ -46,6 +46,11 @@ class Box:
     def length(self, axis: int) -> float:
         return self.ends[axis][1] - self.ends[axis][0]
 
+    def volume(self, axis: int) -> float:
+        """The integral of 1 along `axis`, with the radius's weight but no factor for the angles."""
+        (low, high), power = self.ends[axis], 1 + (0 if axis else POWERS[self.geometry])
+        return (high**power - low**power) / power
+
     @property
     def steady(self) -> bool:
         return self.span[0] == self.span[1]

@@ -22,6 +22,7 @@ from . import geometry
 from .closure import Closure, Closures, Root, Weight, is_data
 from .frozen import Equations
 from .lattice import Axis
+from .levels import Level
 from .monomials import Integral, Monomial
 
 Extents = tuple[tuple[int, int], ...]  # the first and last position along each axis
@@ -49,16 +50,29 @@ class Discretisation:
         self._numbers: dict[object, int] = {}  # of the nodes
         self._open: frozenset[int] = frozenset()  # the axes along which the conditions are not to be used
 
-    def operator(self, rate: bool, explicit: bool) -> Operator:
-        """The mass, or the implicit or explicit part of the right side."""
+    def operator(self, rate: bool, explicit: bool, levels: Sequence[Level] = ()) -> Operator:
+        """The mass, or the implicit or explicit part of the right side, with the conditions of any `levels`."""
         pieces = [
             (row, piece.then(weight=-1) if rate else piece)
             for row, monomials in enumerate(self.system.rows)
             for m in monomials
             if (m.rate, m.explicit) == (rate, explicit) and m.weight
-            for piece in self._pieces(self._extents(row), m)
+            for piece in self._pieces(self._row_extents(row), m)
         ]
-        return self._sum(pieces)
+        return self._sum([*pieces, *(piece for level in levels for piece in self._level(level))])
+
+    def of_level(self, level: Level) -> Operator:
+        return self._sum(self._level(level))
+
+    def _level(self, level: Level) -> list[tuple[int, _Contribution]]:
+        """Its condition, in the field's equation at the middle point. It weighs as much as it would at all points."""
+        extents, picks = self._row_extents(level.field), []
+        for k in level.axes:
+            count = self.grids[level.field][k].count
+            picks.append(Stencil(k, count, 1, edges=((count // 2, 0, float(count)),)))
+            extents = _with(extents, k, (extents[k][0] + count // 2 * 2,) * 2)
+        pieces = (piece for m in level.condition for piece in self._pieces(extents, m))
+        return [(level.field, piece.then(*picks)) for piece in pieces]
 
     def basis(self, whole: int | None) -> Basis:
         """The axis `whole` keeps its points."""
@@ -79,6 +93,9 @@ class Discretisation:
 
     def _extents(self, field: int) -> Extents:
         return tuple(axis.extent(field) for axis in self.axes)
+
+    def _row_extents(self, field: int) -> Extents:
+        return tuple(axis.row_extent(field) for axis in self.axes)
 
     def _grid(self, extents: Extents) -> Grid:
         return tuple(axis.line(*extent) for axis, extent in zip(self.axes, extents, strict=True))
@@ -249,7 +266,7 @@ class Discretisation:
 
 def averaged(axes: Sequence[Axis], k: int, row: int, monomial: Monomial) -> bool:
     """Whether the monomial's derivatives along axis `k` end between the points of its equation."""
-    return bool((axes[k].parities[row] + axes[k].parities[monomial.field or 0] + monomial.order(k)) % 2)
+    return bool((axes[k].row_parity(row) + axes[k].parities[monomial.field or 0] + monomial.order(k)) % 2)
 
 
 def _with(items: tuple, index: int, item: object) -> tuple:

@@ -70,6 +70,11 @@ class Equations:
         return ((row, m.field, m) for row, m in pairs if m.field is not None and m.local)
 
     @property
+    def timeless(self) -> list[int]:
+        """The fields whose equations have no rate: those of the constraints, or all those of a steady problem."""
+        return [field for field, row in enumerate(self.rows) if not any(m.rate and m.weight for m in row)]
+
+    @property
     def used(self) -> frozenset[str]:
         """What the coefficients depend on."""
         return frozenset().union(*(monomial.used for _, _, monomial in self.terms()))

@@ -1,7 +1,7 @@
 """The initial values of a typed equation."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 
 from ..._base import validate
 from ..._base.errors import InputError
-from ..._operators.factors import Coefficient, Grid, Line
+from ..._operators.factors import Coefficient, Grid, Line, Tabulated, shape_of
+from ..._operators.semidiscrete import Semidiscrete
+from ..constraints import ConsistentStart
 from ..formulas import Formula
 from ..functions import Given, initial_data, starts_with_space, time_first
 from ..means import averaged
@@ -20,27 +22,24 @@ from .linearise import InitialState
 from .parser import Scope
 
 
-def by_field(initial: Any, fields: Sequence[str], steady: bool) -> list[Any]:
-    """The value that `initial` gives each field. A steady problem's are a first guess, which is 0 by default."""
+def by_name(initial: Any, fields: Sequence[str]) -> dict[str, Any]:
+    """The values that `initial` gives. A single field's needs no dictionary."""
     if initial is not None and len(fields) == 1 and not isinstance(initial, Mapping):
         initial = {fields[0]: initial}
     given = arguments.mapping("initial", {} if initial is None else initial, str(dict.fromkeys(fields, 0)))
     given = {name.replace(" ", ""): value for name, value in given.items()}
     for name in given:
         validate.choice("a key of initial", name, fields)
-    if not steady and (missing := [name for name in fields if name not in given]):
-        raise InputError(f"initial has no value for {', '.join(missing)}; add one for each field, such as 0.")
-    return [given.get(name, 0.0) for name in fields]
+    return given
 
 
-def start(initial: Any, scope: Scope) -> InitialState:
-    """`initial` as functions, before the fields have their points. It is not looked at until they are called."""
-    return InitialState(scope.box, [partial(_roughly, scope, field, initial) for field in range(len(scope.fields))])
+def start(values: Sequence[Any], scope: Scope) -> InitialState:
+    """The `values` as functions, before the fields have their points."""
+    return InitialState(scope.box, [partial(_roughly, scope, field, value) for field, value in enumerate(values)])
 
 
-def _roughly(scope: Scope, field: int, initial: Any, t: float, *points: np.ndarray) -> np.ndarray:
+def _roughly(scope: Scope, field: int, value: Any, t: float, *points: np.ndarray) -> np.ndarray:
     label, box = _label(scope, field), scope.box
-    value = by_field(initial, scope.fields, box.steady)[field]
     if isinstance(value, str):
         value = scope.formula(label, value)
     if isinstance(value, Formula):
@@ -77,6 +76,38 @@ def on_grids(values: Sequence[Any], scope: Scope, system: Equations, grids: Sequ
         return replace(coefficient, function=partial(_at_start, coefficient.function, box.span[0]), in_time=False)
 
     return tuple(data(field, grid) for field, grid in enumerate(grids))
+
+
+def made_consistent(start: ConsistentStart, timeless: Sequence[int]) -> Semidiscrete:
+    """The equation with the values of `start`, which are found when they are first read."""
+    equation, operators = start.equation, start.equation.operators
+    # Implicit steps read the initial values through the mass alone, so there a circuit may go on loading the formulas.
+    read = operators.explicit.terms or any(c in timeless for term in operators.mass.terms for _, c, _ in term.coupling)
+    initial = []
+    for field, given in enumerate(operators.initial):
+        table, axes = Tabulated(partial(_of_field, start, field)), tuple(range(len(given.grid)))
+        if read:
+            initial.append(Coefficient(table, given.grid, axes=axes))
+        elif field in timeless:
+            initial.append(_Overruled(given.function, given.grid, axes=given.axes, table=table))
+        else:
+            initial.append(given)
+    return replace(equation, operators=replace(operators, initial=tuple(initial)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Overruled(Coefficient):
+    """A formula that no step reads. The values on the grid are those of the `table`."""
+
+    table: Tabulated
+
+    def values(self, t: float = 0.0, tau: float = 0.0) -> np.ndarray:
+        return self.table(t)
+
+
+def _of_field(start: ConsistentStart, field: int, t: float) -> np.ndarray:
+    mass = start.equation.operators.mass
+    return start.y0[mass.starts[field] : mass.starts[field + 1]].reshape(shape_of(mass.grids[field]))
 
 
 def _label(scope: Scope, field: int) -> str:

@@ -21,7 +21,8 @@ from .monomials import Integral, Monomial
 _POINTS = 64  # at which coefficients are sampled
 _NODES, _WEIGHTS = leggauss(16)
 _PANELS = 64  # over the box, for an integral that is exact but for rounding
-_BALANCED = 1e-6  # a gain this near to the loss is meant to equal it, but for some slow absorption
+_FAR_TAIL = 1e-4  # of a gain, beyond the box: that of a normal distribution from four deviations on
+_NEARLY_BALANCED = 0.5  # a gain this near to the loss cancels enough of it to magnify the error of a sum
 _MOST_CORRECTION = 0.05  # a sum further from its integral shows a grid too coarse to be corrected
 _MOST_DRIFT = 0.01  # of a conserved quantity, that rounding may cause in the whole span
 _SINGULAR = 1e-14  # of a matrix whose rows have the size 1
@@ -48,7 +49,10 @@ def whole_axis(system: Equations, grids: Sequence[Grid]) -> int | None:
 
 
 def balanced(system: Equations, grid: Grid) -> Equations:
-    """With each gain such as M*inty(f) scaled so that it makes up for the loss −f on the grid, if it does off it."""
+    """With each gain such as M*inty(f) scaled so that it makes up for as much of the loss −f on the grid as off it.
+
+    A far tail of M that the box cuts off is taken to be inside, if M then integrates to 1. Any other loss is real.
+    """
     rows = [tuple(m.times(_correction(m, field, system, grid)) for m in row) for field, row in enumerate(system.rows)]
     return replace(system, rows=tuple(rows))
 
@@ -77,9 +81,12 @@ def _correction(gain: Monomial, field: int, system: Equations, grid: Grid) -> fl
 
     line = geometry.closed(grid[k], box.periodic[k])
     on_grid = integral(line.points(), line.volumes(line.points(), box.periodic[k]))
-    true = min(exact(0), exact(2), key=lambda value: abs(value - 1))
-    meant = abs(true - 1) < min(_BALANCED, abs(on_grid - 1)) and abs(on_grid - 1) < _MOST_CORRECTION
-    return true / on_grid if meant else 1.0
+    inside, whole = exact(0), exact(2)
+    if box.rough(ratio, grid):  # it will take its means over the cells, and those add up to its integral
+        on_grid = inside
+    true = min(inside, whole, key=lambda value: abs(value - 1)) if abs(inside - 1) < _FAR_TAIL else inside
+    mendable = abs(true - 1) < _NEARLY_BALANCED and abs(on_grid - true) < _MOST_CORRECTION
+    return true / on_grid if mendable else 1.0
 
 
 def require_above_rounding(system: Equations, axes: Sequence[Axis]) -> None:

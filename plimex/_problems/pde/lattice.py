@@ -30,6 +30,7 @@ class Axis:
     mesh: Mesh | None = None
     power: int = 0  # of the coordinate in a volume
     upwind: bool = False
+    between: frozenset[int] = frozenset()  # the fields whose equations hold midway between their own points
 
     @property
     def spacing(self) -> float:
@@ -47,6 +48,15 @@ class Axis:
             return parity, parity + self.width - 2
         first, last = (1 + (boundary.parity == parity) for boundary in self.boundaries)
         return first, self.width - last
+
+    def row_parity(self, field: int) -> int:
+        """That of the points at which the field's equation holds."""
+        return self.parities[field] ^ (field in self.between)
+
+    def row_extent(self, field: int) -> tuple[int, int]:
+        """The positions of the first and last of those points."""
+        parity = self.row_parity(field)
+        return (parity, parity + self.width - 2) if field in self.between else self.extent(field)
 
     def line(self, first: int, last: int) -> Line:
         length = self.ends[1] - self.ends[0]
@@ -68,11 +78,12 @@ class Axis:
 def lay_out(system: Equations, axis: int, n: int, conditions: Conditions, upwind: bool = False) -> Axis:
     """The axis on which the first field has `n` unknowns. `system` and the `conditions` are linear."""
     upwind = upwind and any(m.derivatives == (axis,) and not m.rate for _, _, m in system.terms())
-    box, staggered = system.box, _stagger(system, axis, upwind)
+    box, between = system.box, frozenset() if upwind else _between(system, axis)
+    staggered = _stagger(system, axis, upwind, between)
     line = box.line(axis, n, 0.0, n)
     periodic = Axis(box.ends[axis], 2 * n, staggered, (), mesh=line.mesh, power=line.power, upwind=upwind)
     if box.periodic[axis]:
-        return periodic
+        return replace(periodic, between=between)
     for parities in (staggered, (0,) * len(staggered)):
         first, second = (place(system, axis, side, conditions[axis, side], parities) for side in (0, 1))
         if first and second:
@@ -86,7 +97,17 @@ def lay_out(system: Equations, axis: int, n: int, conditions: Conditions, upwind
     )
 
 
-def _stagger(system: Equations, axis: int, upwind: bool) -> tuple[int, ...]:
+def _between(system: Equations, axis: int) -> frozenset[int]:
+    """The fields of constraints such as dx(E) = rho, on a periodic axis. At its own points, that slope would span two
+    cells, and miss a wave that alternates from point to point.
+    """
+    if system.box.steady or not system.box.periodic[axis]:
+        return frozenset()
+    own = [(row, m.order(axis)) for row, column, m in system.terms() if row == column and m.weight]
+    return frozenset(k for k in system.timeless if {order for row, order in own if row == k} == {1})
+
+
+def _stagger(system: Equations, axis: int, upwind: bool, between: frozenset[int]) -> tuple[int, ...]:
     """Fields linked by an odd derivative get opposite parities. Where links clash, the higher derivative decides.
 
     Characteristics mix the fields at one point, so upwinding has them share their points.
@@ -96,7 +117,7 @@ def _stagger(system: Equations, axis: int, upwind: bool) -> tuple[int, ...]:
     group, parities = list(range(len(system.fields))), [0] * len(system.fields)
     for row, column, monomial in sorted(system.terms(), key=lambda term: (not term[2].rate, -term[2].order(axis))):
         kept, joined = sorted((group[row], group[column]))
-        flip = (parities[row] + parities[column] + monomial.order(axis)) % 2
+        flip = (parities[row] + (row in between) + parities[column] + monomial.order(axis)) % 2
         for field in range(len(group)):
             if group[field] == joined != kept:
                 group[field], parities[field] = kept, parities[field] ^ flip

@@ -40,9 +40,11 @@ class InitialState:
                 yield replace(monomial, weight=weight, chain=chain, field=m.field, inner=None, linearised=True)
 
     def operands(self, inner: Pointwise, t: float, points: Sequence[np.ndarray]) -> list[np.ndarray]:
-        zero = np.zeros(points[0].shape)
-        sums = (operand for _, operand in inner.operands)
-        return [sum((m.weight * self._value(m, m.chain, t, points) for m in operand), zero) for operand in sums]
+        return [self.total(operand, t, points) for _, operand in inner.operands]
+
+    def total(self, monomials: Iterable[Monomial], t: float, points: Sequence[np.ndarray]) -> np.ndarray:
+        """The value of their sum."""
+        return sum((m.weight * self._value(m, m.chain, t, points) for m in monomials), np.zeros(points[0].shape))
 
     def _value(self, m: Monomial, chain: Sequence[Step], t: float, points: Sequence[np.ndarray]) -> np.ndarray:
         if not chain:

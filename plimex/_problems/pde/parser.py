@@ -17,14 +17,15 @@ from ..._operators.factors import Grid, shape_of
 from .. import calculus, formulas
 from ..formulas import CONSTANTS, Formula, Reader, Tree, syntax
 from ..functions import COORDINATES
-from . import geometry
+from . import geometry, totals
 from .coefficients import Box, Called, Interpolated
 from .derivatives import MAX_NODES, MAX_ORDER, derivative
 from .monomials import Integral, Monomial, Step, nonlinear
 
 DERIVATIVES = (*(f"d{name}" for name in COORDINATES), "lap")
 INTEGRALS = tuple(f"int{name}" for name in COORDINATES)
-OPERATORS = ("dt", *DERIVATIVES, *INTEGRALS, "explicit")
+TOTALS = ("integral", "mean")  # over the whole domain, or over the axes that follow their formula
+OPERATORS = ("dt", *DERIVATIVES, *INTEGRALS, *TOTALS, "explicit")
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
 _MOST_INTEGRALS = len(COORDINATES)  # round one field: each multiplies the entries of a matrix by n
 
@@ -81,11 +82,15 @@ def calls(roots: Sequence[ast.expr], name: str) -> list[ast.Call]:
     return sorted((node for node in nodes if getattr(node.func, "id", "") == name), key=lambda node: node.col_offset)
 
 
-def names_in(node: ast.expr) -> list[str]:
+def name_nodes(node: ast.expr) -> list[ast.Name]:
     """The names that are not called, from left to right."""
     called = {inner.func for inner in ast.walk(node) if isinstance(inner, ast.Call)}
     names = (inner for inner in ast.walk(node) if isinstance(inner, ast.Name) and inner not in called)
-    return [name.id for name in sorted(names, key=lambda name: name.col_offset)]
+    return sorted(names, key=lambda name: name.col_offset)
+
+
+def names_in(node: ast.expr) -> list[str]:
+    return [name.id for name in name_nodes(node)]
 
 
 def _quoted(label: str, text: Any) -> str:
@@ -138,6 +143,8 @@ class _Expander(Reader):
                 return product(right, left) if self._known(left) else product(left, right)
             case ast.BinOp(left, ast.Div(), right) if self._known(right):
                 return product(left, ast.copy_location(ast.BinOp(ast.Constant(1), ast.Div(), right), node))
+            case ast.Call(ast.Name(name)) if name in TOTALS:
+                return self.terms(totals.written_out(node, self.scope.box, place), depth + 1)
             case ast.Call(ast.Name(name), operands, keywords) if name in OPERATORS:
                 if len(operands) != 1 or keywords:
                     raise refusal(place, f"{name} takes one argument; nest it for more, as in dx(dx(u)).")
@@ -199,7 +206,7 @@ class _Expander(Reader):
         for leaf in (leaf for result in results for leaf in result.leaves()):
             self._count()
             if len(leaf.derivatives) > MAX_ORDER:
-                remedy = "add a field for the inner derivatives, as in '0*dt(w) = w - lap(u)'"
+                remedy = "add a field for the inner derivatives, as in 'w = lap(u)'"
                 raise refusal(place, f"is a derivative above the limit of order {MAX_ORDER}; {remedy}.")
             if sum(isinstance(step, Integral) for step in leaf.chain) > _MOST_INTEGRALS:
                 raise refusal(place, f"nests more than {_MOST_INTEGRALS} integrals; add a field for the inner ones.")
@@ -256,6 +263,8 @@ class _Expander(Reader):
             case ast.Name(name) if operands is not None and name in self.scope.fields:
                 operands[name] = tuple(self.terms(node, depth))
                 return name
+            case ast.Call(ast.Name(name)) if name in TOTALS:
+                return self.tree(totals.written_out(node, self.scope.box, self.place(node)), depth + 1)
             case ast.Call(ast.Name(name)) if operands is not None and name in OPERATORS and not self._known(node):
                 operands[text := ast.unparse(node)] = tuple(self.terms(node, depth))
                 return text
@@ -298,7 +307,7 @@ class _Expander(Reader):
         if re.fullmatch("d[txyz]{2,4}", name):
             return refusal(self.place(node), f"{name!r} is not an operator; write {_nested(name[1:], 'u')}.")
         meant = {"ln": "log", "laplace": "lap", "laplacian": "lap", "grad": "dx", "div": "dx", "diff": "dx"}
-        meant |= dict.fromkeys(("int", "integral", "integrate", "sum"), "intx")
+        meant |= dict.fromkeys(("int", "integrate", "sum"), "integral") | {"average": "mean", "avg": "mean"}
         hint = validate.suggestion(meant.get(name.lower(), name), self.functions)
         return refusal(self.place(node), f"{name!r} is not a function{hint}; use {', '.join(self.functions)}.")
 

@@ -15,13 +15,15 @@ from ..._base.errors import InputError
 from ..._operators.composed import Composed
 from ..._operators.factors import Stencil, Term, Total
 from ..._operators.operator import Operators
-from ..base import Data, Problem, Waves, describe_span, span
+from ..base import Data, LevelCondition, Problem, Waves, describe_span, span
+from ..constraints import ConsistentStart
 from ..formulas import Formula
 from ..gridded import Gridded
 from . import arguments, diagnosis, interfaces, kinetic, meshes, reading, upwind
 from . import initial as initial_values
 from .coefficients import Box
 from .discretise import Discretisation
+from .levels import Level
 from .parser import Scope, calls
 
 _USUAL = ("cartesian", "None", "central")  # values that a repr leaves out
@@ -34,9 +36,11 @@ class PDE(Gridded):
     """Equations on a box of one to three dimensions.
 
     `equations` is a text such as "dt(u) = dx(D*dx(u)) - explicit(c*dx(u)) + u*(1 - u)", or a list with one
-    for each field. The fields are the names under dt; the operators are dt, dx, dy, dz, lap, and the integrals
-    intx, inty and intz. Terms are implicit, except those in explicit(...). With no dt and no `t_end` the problem
-    is steady, and its fields are the names under a derivative.
+    for each field. The fields are the names under dt; the operators are dt, dx, dy, dz, lap, the integrals
+    intx, inty and intz over one axis, and integral and mean over the domain. Terms are implicit, except those in
+    explicit(...). An equation with no dt is a constraint, whose field needs no initial value. With no dt at all and
+    no `t_end` the problem is steady, and its fields are the names under a derivative. One more equation, such as
+    "integral(p) = 1", fixes what the others leave free.
 
     `domain` is a pair and `n` the first field's number of points, or each is a list with one entry for each
     axis. `bc` is "periodic", or maps boundaries ("x-", "y+") and axes ("y") to an equation, a list of equations
@@ -84,12 +88,14 @@ class PDE(Gridded):
         self.t_start, self.t_end = (0.0, 0.0) if self._steady else span(t_start, t_end)
         self.n, ends = arguments.box_of(roots, self._points(n, initial, parameters), domain, bc)
         box = Box(ends, (), (self.t_start, self.t_end), meshes.checked_geometry(geometry, ends))
-        self._boundary_texts = arguments.boundary_texts(bc, box)
-        box = replace(box, periodic=tuple(texts is None for texts in self._boundary_texts))
+        boundary_texts = arguments.boundary_texts(bc, box)
+        box = replace(box, periodic=tuple(texts is None for texts in boundary_texts))
         parameters = arguments.checked_parameters(parameters, box.arguments)
         box = replace(box, meshes=meshes.checked(mesh, box, self.n, parameters))
-        find = arguments.steady_fields_of if self._steady else arguments.fields_of
-        fields = find(self._texts, roots, {*parameters, *box.arguments})
+        integrals = arguments.integral_conditions(self._texts, known := {*parameters, *box.arguments})
+        of_fields = {label: text for label, text in self._texts.items() if label not in integrals}
+        texts = reading.Texts(of_fields, integrals, boundary_texts)
+        fields = (arguments.steady_fields_of if self._steady else arguments.fields_of)(of_fields, known)
         self._arguments = {"equations": list(self._texts.values()), "t_end": t_end, "domain": ends, "bc": bc}
         self._arguments |= {"initial": initial, "parameters": parameters, "t_start": t_start}
         self._arguments |= {"geometry": geometry, "mesh": mesh, "advection": advection}
@@ -98,10 +104,14 @@ class PDE(Gridded):
         # slopes. So the text is read twice, first on the centres of n cells.
         cells = tuple(box.line(k, count, 0.5, count) for k, count in enumerate(self.n))
         scope = Scope(box, cells, fields, parameters)
-        scope = replace(scope, grid=tuple(axis.line(*axis.extent(0)) for axis in self._read(scope).axes))
-        self._system, self._linear, self._axes = self._read(scope)
-        self._initial_state = initial_values.start(initial, scope)
-        self._discretise(scope)
+        values = reading.initial_values(initial, scope, texts)
+        axes = reading.read(scope, texts, initial_values.start(values, scope), self.n, self._upwind).axes
+        scope = replace(scope, grid=tuple(axis.line(*axis.extent(0)) for axis in axes))
+        self._initial_state = initial_values.start(values, scope)
+        self._system, self._linear, self._axes, levels = reading.read(
+            scope, texts, self._initial_state, self.n, self._upwind
+        )
+        self._discretise(scope, values, levels)
         self._advise()
 
     def __repr__(self) -> str:
@@ -113,19 +123,16 @@ class PDE(Gridded):
         shown += [f"{key}={_BRIEF.repr(value)}" for key, value in given if str(value) not in _USUAL]
         return f"PDE({', '.join(shown)})"
 
-    def _read(self, scope: Scope) -> reading.Reading:
-        return reading.read(scope, self._texts, self._boundary_texts, self._arguments["initial"], self.n, self._upwind)
-
-    def _discretise(self, scope: Scope) -> None:
+    def _discretise(self, scope: Scope, values: Sequence[Data], levels: Sequence[Level]) -> None:
         kinetic.require_above_rounding(self._linear, self._axes)
         system, axes = interfaces.with_means(kinetic.balanced(self._system, scope.grid), self._axes, scope.grid)
         self._differenced = upwind.upwinded(system, axes, scope.grid)
         self._may_wiggle = not self._upwind and any(len(m.derivatives) == 1 for _, _, m in self._linear.terms())
         discrete = Discretisation(self._differenced, axes)
-        values = initial_values.by_field(self._arguments["initial"], scope.fields, self._steady)
+        self._levels = [LevelCondition(level.field, discrete.of_level(level), level.free) for level in levels]
         operators = Operators(
             mass=discrete.operator(rate=True, explicit=False),
-            implicit=discrete.operator(rate=False, explicit=False),
+            implicit=discrete.operator(rate=False, explicit=False, levels=levels),
             explicit=discrete.operator(rate=False, explicit=True),
             initial=initial_values.on_grids(values, scope, self._system, discrete.grids),
         )
@@ -142,6 +149,9 @@ class PDE(Gridded):
         self._define(operators, scope.fields, scope.box.coordinates, basis)
         if composed:
             composed.equation, self._nonlinear = self._equation, composed
+        if not self._steady and (constrained := self._system.timeless):
+            self._consistent = ConsistentStart(self._equation, self._nonlinear, self.t_start, mixed=False)
+            self._equation = initial_values.made_consistent(self._consistent, constrained)
 
     def _data(self, t: float) -> list[np.ndarray]:
         return self._nonlinear.data(t) if isinstance(self._nonlinear, Composed) else super()._data(t)
@@ -182,4 +192,4 @@ class _Unadvised(PDE):
 
 def _entries_in_a_row(term: Term) -> int:
     stencils = (factor for factor in term.factors if isinstance(factor, Stencil))
-    return math.prod(stencil.columns if isinstance(stencil, Total) else 2 for stencil in stencils)
+    return math.prod(stencil.columns if isinstance(stencil, Total) and stencil.rows > 1 else 2 for stencil in stencils)

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 from ..._base.errors import InputError
 from ..._base.validate import refusal
 from .. import calculus
-from . import diagnosis, initial, rows
+from . import diagnosis, guess, initial, levels, rows
 from .boundaries import boundary_name, is_origin
 from .frozen import Equations
 from .lattice import Axis, Conditions, lay_out
+from .levels import Condition
 from .linearise import InitialState
 from .monomials import Monomial
 from .parser import Scope
 
-Condition = Sequence[Monomial]
 BoundaryTexts = Sequence[tuple[list[str], list[str]] | None]
 
 
@@ -23,38 +23,76 @@ class Reading(NamedTuple):
     system: Equations
     linear: Equations  # the same, linearised about the initial values
     axes: list[Axis]
+    levels: list[levels.Level]
 
 
-def read(
-    scope: Scope, texts: Mapping[str, str], bc: BoundaryTexts, values: Any, counts: Sequence[int], upwind: bool = False
-) -> Reading:
-    """`values` are the initial ones, and `counts` the first field's points."""
-    box, equations = scope.box, [scope.equation(label, text) for label, text in texts.items()]
-    start = initial.start(values, scope)
+class Texts(NamedTuple):
+    """The fields' `equations` and the `integrals` that fix their levels, by their labels; and the boundaries'."""
+
+    equations: Mapping[str, str]
+    integrals: Mapping[str, str]
+    bc: BoundaryTexts
+
+    def conditions(self, scope: Scope) -> dict[tuple[int, int], list[Condition]]:
+        """Those typed for each axis and side."""
+        return {
+            (axis, side): [scope.equation(f"bc[{scope.box.coordinates[axis] + '-+'[side]!r}]", text) for text in given]
+            for axis, boundaries in enumerate(self.bc)
+            for side, given in enumerate(boundaries or ())
+        }
+
+
+def initial_values(given: Any, scope: Scope, texts: Texts) -> list[Any]:
+    """A value for each field. One whose equation has no rate needs none, and then takes a first guess."""
+    values = initial.by_name(given, scope.fields)
+    if missing := [field for field, name in enumerate(scope.fields) if name not in values]:
+        monomials = [m for label, text in texts.equations.items() for m in scope.equation(label, text)]
+        moving = {*scope.rates, *(leaf.field for m in monomials for leaf in m.leaves() if leaf.rate and leaf.weight)}
+        if needed := [scope.fields[field] for field in missing if field in moving]:
+            raise InputError(f"initial has no value for {', '.join(needed)}; add one for each field, such as 0.")
+        conditions = texts.conditions(scope)
+        nonlinear = _is_nonlinear([monomials], conditions)
+        for field in missing:
+            values[scope.fields[field]] = guess.from_boundaries(scope.box, conditions, field) if nonlinear else 0.0
+    return [values[name] for name in scope.fields]
+
+
+def read(scope: Scope, texts: Texts, start: InitialState, counts: Sequence[int], upwind: bool = False) -> Reading:
+    """`counts` are the first field's points."""
+    box, equations = scope.box, [scope.equation(label, text) for label, text in texts.equations.items()]
     system = Equations(box, scope.fields, (rows.steady if box.steady else rows.evolving)(equations, scope, start))
     _require_supported(system)
     linear = start.linear(system)
     if not box.steady or len(system.fields) == 1:
         diagnosis.require_well_posed(linear)
-    conditions = {}
-    for axis, boundaries in enumerate(bc):
-        for side, given in enumerate(boundaries or ()):
-            typed = [scope.equation(f"bc[{boundary_name(system, axis, side)!r}]", text) for text in given]
-            conditions[axis, side] = _completed(typed, linear, scope, axis, side)
+    conditions = {key: _completed(typed, linear, scope, *key) for key, typed in texts.conditions(scope).items()}
+    integrals = [scope.equation(label, text) for label, text in texts.integrals.items()]
     try:
-        return _laid_out(system, start, conditions, counts, upwind)
+        return _laid_out(system, start, conditions, integrals, counts, upwind)
     except InputError as error:
-        if not box.steady or any(len(m.derivatives) > 1 for _, _, m in linear.terms()):
+        # An equation of first order with no rate may run either way.
+        either = [k for k in linear.timeless if all(len(m.derivatives) < 2 for m in linear.rows[k])]
+        if not either:
             raise
-        try:  # a steady equation of first order may run either way
-            reverse = tuple(tuple(m.times(-1) for m in row) for row in system.rows)
-            return _laid_out(replace(system, rows=reverse), start, conditions, counts, upwind)
+        reverse = tuple(tuple(m.times(-1 if k in either else 1) for m in row) for k, row in enumerate(system.rows))
+        try:
+            return _laid_out(replace(system, rows=reverse), start, conditions, integrals, counts, upwind)
         except InputError:
             raise error from None
 
 
+def _is_nonlinear(equations: Sequence[Condition], conditions: Conditions) -> bool:
+    sums = (*equations, *(condition for given in conditions.values() for condition in given))
+    return any(m.inner for monomials in sums for m in monomials)
+
+
 def _laid_out(
-    system: Equations, start: InitialState, conditions: Conditions, counts: Sequence[int], upwind: bool
+    system: Equations,
+    start: InitialState,
+    conditions: Conditions,
+    integrals: Sequence[Condition],
+    counts: Sequence[int],
+    upwind: bool,
 ) -> Reading:
     linear, axes = start.linear(system), []
     linear_conditions = {key: [*map(start.linearised, given)] for key, given in conditions.items()}
@@ -62,7 +100,8 @@ def _laid_out(
         axis = lay_out(linear, k, count, linear_conditions, upwind)
         boundaries = (replace(b, conditions=tuple(map(tuple, conditions[k, b.side]))) for b in axis.boundaries)
         axes.append(replace(axis, boundaries=tuple(boundaries)))
-    return Reading(system, linear, axes)
+    found = levels.find(linear, linear_conditions, integrals, _is_nonlinear(system.rows, conditions))
+    return Reading(system, linear, axes, found)
 
 
 def _require_supported(system: Equations) -> None:

@@ -1,6 +1,7 @@
 """Which equation belongs to which field, and its normal form."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from .parser import Scope
 
 Row = tuple[Monomial, ...]
 
+_UNRELATED = 1e3  # the cost of giving a field a constraint that does not hold it, which is then refused
 _RATE, _TERM = "the rate", "a term"  # names in a formula that no text can spell
 
 
@@ -28,9 +30,16 @@ def evolving(equations: Sequence[Sequence[Monomial]], scope: Scope, start: Initi
     for number, monomials in enumerate(equations):
         for m in (m for m in monomials if m.rate):
             choices[m.field, number] = 1 + (m.field != number)
+        if not choices[:, number].any():  # a constraint may belong to any field, but best to one that it holds
+            choices[:, number] = _UNRELATED
+            for m in sorted((m for m in start.linearised(monomials) if not m.source), key=_claim):
+                choices[m.field, number] = 1 / _claim(m)
     rows = []
     for field, number in enumerate(_matched(choices, "its dt")):
-        monomials, rates = list(equations[number]), [m for m in equations[number] if m.rate]
+        monomials = list(equations[number])
+        if not any(m.rate for m in monomials):
+            monomials.append(Monomial(monomials[0].place if monomials else "an equation", 0.0, field=field, rate=True))
+        rates = [m for m in monomials if m.rate]
         own = min((m for m in rates if m.field == field), key=lambda m: len(m.derivatives))
         if moving := [m for m in rates if "t" in m.used]:
             if len(rates) > 1 or own.derivatives:
@@ -42,7 +51,7 @@ def evolving(equations: Sequence[Sequence[Monomial]], scope: Scope, start: Initi
         if not any(m.weight for m in rates):  # a constraint, which is to read as the limit of a fast decay
             held = [m for m in start.linearised(monomials) if m.field == field and not m.rate and not m.explicit]
             if not held:
-                remedy = "plimex solves constraints of index 1 only, so give this rate a small coefficient"
+                remedy = f"plimex solves constraints of index 1 only, so add a small term in dt({scope.fields[field]})"
                 raise refusal(own.place, f"makes a constraint that does not hold {scope.fields[field]}; {remedy}.")
             own = max(held, key=lambda m: (m.local, len(m.derivatives)))
         rows.append(_damping(monomials, own, scope))
@@ -58,7 +67,7 @@ def steady(equations: Sequence[Sequence[Monomial]], scope: Scope, start: Initial
             choices[m.field, number] = 1 / _claim(m) + 1e-3 * (m.field != number)
     rows = []
     for field, number in enumerate(_matched(choices, "it")):
-        own = max((m for m in linear[number] if m.field == field), key=_claim)
+        own = _leading(equations[number], field, start)
         rows.append(_damping([replace(m, explicit=False) for m in equations[number]], own, scope))
     return tuple(rows)
 
@@ -71,14 +80,27 @@ def _claim(monomial: Monomial) -> float:
     return 0.5 if order % 2 else 1.0 + order + (len(set(monomial.derivatives)) == 1)
 
 
+def matched(costs: np.ndarray, failure: str) -> list[int]:
+    """A different column for each row, at the least total cost. A cost of 0 rules a pair out."""
+    with suppress(ValueError):
+        if len(costs) <= costs.shape[1]:
+            return min_weight_full_bipartite_matching(sp.csr_array(costs))[1].tolist()
+    raise InputError(failure)
+
+
 def _matched(costs: np.ndarray, held: str) -> list[int]:
     """The number of each field's equation."""
-    try:
-        return min_weight_full_bipartite_matching(sp.csr_array(costs))[1].tolist()
-    except ValueError:
-        raise InputError(
-            f"The equations cannot be matched to the fields; give each field one that holds {held}."
-        ) from None
+    return matched(costs, f"The equations cannot be matched to the fields; give each field one that holds {held}.")
+
+
+def _leading(monomials: Sequence[Monomial], field: int, start: InitialState) -> Monomial:
+    """The term in `field` that tells the sign of a steady equation.
+
+    Where it vanishes at the first guess, as that of dx(u*dx(u)) does at u = 0, it is taken at positive values.
+    """
+    positive = replace(start, fields=[lambda t, *points: np.ones(())] * len(start.fields))
+    own, other = (max((m for m in s.linearised(monomials) if m.field == field), key=_claim) for s in (start, positive))
+    return own if Samples.of(start.box, frozenset(), 1).values(own)[0] else other
 
 
 def _damping(monomials: Sequence[Monomial], own: Monomial, scope: Scope) -> Row:
