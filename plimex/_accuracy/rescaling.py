@@ -35,6 +35,7 @@ class Rescaling:
 
     offsets: np.ndarray
     units: np.ndarray
+    by_data: bool = False  # whether no classical solution took part
 
     @property
     def shifts(self) -> bool:
@@ -57,7 +58,8 @@ class Rescaling:
     def described(self) -> str:
         done = ["took out offsets"] if self.shifts else []
         done += ["scaled the unknowns"] if self.scales else []
-        return f"{' and '.join(done)}, by the swings of a classical solution"
+        origin = "the sizes of the data" if self.by_data else "the swings of a classical solution"
+        return f"{' and '.join(done)}, by {origin}"
 
     def applied(self, equation: Semidiscrete, t: np.ndarray) -> Semidiscrete:
         """The equation of z. A scheme's solution of it at the times `t` is its solution for y, shifted and scaled."""
@@ -81,9 +83,20 @@ def needed(problem: Problem, equation: Semidiscrete, t: np.ndarray, history: np.
     return found if found.shifts or found.scales else None
 
 
-def of_corrections(problem: Problem, history: np.ndarray) -> np.ndarray:
+def from_data(problem: Problem) -> Rescaling | None:
+    """Units for a solve with no classical solution, where the data show fields of very different sizes."""
+    sizes, equation = problem._coupling.pivot_sizes, problem._equation
+    if sizes is None or equation.start is not None or (units := _units(equation, sizes)).min() >= _CAN_BE_HIDDEN:
+        return None
+    return Rescaling(np.zeros(equation.size), units, by_data=True)
+
+
+def of_corrections(problem: Problem, history: np.ndarray | None) -> np.ndarray:
     """The units in which rounds find their corrections. A few more rounds make up for any that matter less."""
-    swings, equation = swings_of(problem, history), problem._equation
+    equation = problem._equation
+    if history is None:
+        return guessed.units if (guessed := from_data(problem)) else np.ones(equation.size)
+    swings = swings_of(problem, history)
     units = _units(equation, _shared(problem, swings))
     return units.repeat(np.diff(swings.edges)) if units.min() < _FOR_ROUNDS else np.ones(equation.size)
 

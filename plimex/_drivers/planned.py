@@ -111,11 +111,11 @@ class Planned:
         planned, request = self.to_run, self.request
         options = request.options
         as_given = request.precondition == "none" or options._fixes_the_plan or options.flow == "richardson"
-        if planned.posed.rescaling or as_given or not (options.check or planned.discretization.solved):
+        if planned.posed.rescaling or as_given:
             return planned
         usable: list[Planned] = []
         with suppress(PlimexError):  # the sizes may be out of reach, or the data known at the steps only
-            posed = planned.posed.rescaled()
+            posed = planned.posed.rescaled(may_solve=options.check or planned.discretization.solved)
             if posed.rescaling is None:
                 return planned
             for choice in [posed, posed.without_units()] if posed.rescaling.can_do_without_units else [posed]:

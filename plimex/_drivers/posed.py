@@ -40,6 +40,8 @@ class Posed:
         """The most that an error in the measure of `tol` grows from z to y. No unit is above 1."""
         if self.rescaling is None:
             return 1.0
+        if self.rescaling.by_data:  # each field is then of about one size in z
+            return math.sqrt(len(self.rescaling.units) / (self.rescaling.units**2).sum())
         norm = swings_of(self.assessment.discretization.problem, self.sizes).norm(self.sizes)
         return largest(self.rescaling.from_physical(self.sizes)) / norm
 
@@ -56,9 +58,11 @@ class Posed:
     def stderr(self, of_z: np.ndarray | None) -> np.ndarray | None:
         return of_z if self.rescaling is None or of_z is None else of_z * self.rescaling.units
 
-    def rescaled(self) -> "Posed":
-        """With the offsets and units that matter, if any do."""
+    def rescaled(self, may_solve: bool) -> "Posed":
+        """With the offsets and units that matter, if any do. Unless it `may_solve` classically, the data must tell."""
         problem, system = self.assessment.discretization.problem, self.assessment.discretization.system
+        if not may_solve:
+            return Posed(self.assessment, rescaling.from_data(problem))
         return Posed(self.assessment, rescaling.needed(problem, system.equation, system.t, self.sizes))
 
     def without_units(self) -> "Posed":

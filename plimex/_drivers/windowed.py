@@ -86,7 +86,7 @@ def set_up(
 ) -> Rounds:
     """The rounds along `way`. Of the classical `history`, if there is one, they use the sizes of the fields alone."""
     problem = way.problem
-    units = np.ones(problem._equation.size) if history is None else rescaling.of_corrections(problem, history)
+    units = rescaling.of_corrections(problem, history)
     corrector = Corrector(request, job, _round_tol(request, job), counts, units)
     return Rounds(way, scheme, corrector, rules, Sizes(problem, history))
 
@@ -181,7 +181,7 @@ def _settings(request: Request, assessment: Assessment, job: Job, rounds: Rounds
     work += ["chose the steps by solving the equation"] if assessment.discretization.solved else []
     work += [assessment.discretization.work] if assessment.discretization.work else []
     if (rounds.corrector.units != 1).any():
-        work.append("scaled the unknowns, by the swings of a classical solution")
+        work.append("scaled the unknowns by their sizes")
     work.append(f"evaluated the residual{' and the Jacobian' if nonlinear else ''}, and added up the corrections")
     work += dict.fromkeys(use.described["classical work"] for use in uses if use.described["classical work"])
     settings |= {"rounds": count, "designs": len(uses), "classical work": "; ".join(work)}

@@ -55,9 +55,9 @@ class ByInverse:
 
 
 def solve(system: LinearSystem) -> Reference:
-    if system.continuous:
-        return _exponentiate(system.assembled)
-    return _march(system.assembled, Coupling(system.equation, *system.t[[0, -1]].tolist()).pivot_sizes)
+    assembled = system.assembled
+    pivot_sizes = Coupling(system.equation, *system.t[[0, -1]].tolist()).pivot_sizes
+    return (_exponentiate if system.continuous else _march)(assembled, pivot_sizes)
 
 
 def row_sizes(matrix: Any, sizes: np.ndarray | None) -> np.ndarray:
@@ -178,9 +178,10 @@ def _march(system: AssembledSystem, pivot_sizes: np.ndarray | None) -> Reference
     return Reference(_finite(u), system.history(u), largest(moved[system.results].reshape(system.steps, -1)))
 
 
-def _exponentiate(system: AssembledSystem) -> Reference:
-    """y' = F − H y, by the matrix exponential."""
-    H, size, time = system.H.tocsr(), system.size, system.span
+def _exponentiate(system: AssembledSystem, sizes: np.ndarray | None) -> Reference:
+    """y' = F − H y, by the matrix exponential, in the units `sizes`."""
+    units = np.ones(system.size) if sizes is None else sizes
+    H, size, time = rescale(system.H, 1 / units, units), system.size, system.span
     small, stiffness = size <= _DENSE_EXPONENTIAL, float(abs(H).sum(axis=0).max()) * time
     if stiffness > (_MAX_STIFFNESS if small else _MAX_SPARSE_WORK / max(H.nnz, size)):
         raise InputError(
@@ -188,11 +189,12 @@ def _exponentiate(system: AssembledSystem) -> Reference:
             "unknown(s); use method='imex'."
         )
     with np.errstate(over="ignore", invalid="ignore"):
-        driven = system.F * time
+        driven = system.F / units * time
         unit = float(_finite(np.abs(driven).sum())) or 1.0  # keeps the units of y out of the matrix
         generator = sp.block_array([[-time * H, driven[:, None] / unit], [None, sp.csr_array((1, 1))]])
-        start = np.append(system.y0, unit)
+        start = np.append(system.y0 / units, unit)
         end = (la.expm(generator.toarray()) @ start if small else expm_multiply(generator.tocsr(), start))[:size]
+        end = units * end
     return Reference(_finite(end), system.history(end), _ROUNDING * stiffness * float(la.norm(end)))
 
 

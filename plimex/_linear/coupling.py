@@ -4,8 +4,9 @@ Two parts may be in different units, so their sizes cannot be compared as number
 equation, which says how large one part makes another. All that is found here changes with the units as y does.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,9 @@ from .._base.errors import InputError
 from .._operators.semidiscrete import Semidiscrete
 
 _LINKS = 8  # the longest chain of parts along which a size is passed on
+_EPSILON = float(np.finfo(float).eps)
+_NUDGE = 1e-12  # of a time and a state: far above their rounding, and too little for any smooth function to bend
+_NOISY_TIMES = (0.171, 0.537, 0.883)  # of the span, at which a right side shows its rounding
 _FAR_APART = 1e4  # sizes that differ by less leave the pivots of a linear solve as they are
 
 
@@ -78,6 +82,30 @@ class Coupling:
         if len(sizes) == 1:
             return np.zeros(1)
         return _row_maxima(self.gains, sizes)
+
+    def cancelled(self, right_side: Callable[[float, np.ndarray], np.ndarray], states: np.ndarray) -> np.ndarray:
+        """How large each part would get from terms that cancel inside `right_side`, to judge by their rounding.
+
+        No matrix shows such terms. `states` holds values of y, the earliest first.
+        """
+        start, end = self._times
+        noise = np.zeros(self.equation.size)
+        for share in _NOISY_TIMES:
+            t, y = start + share * (end - start), states[int(share * len(states))]
+            with suppress(InputError), np.errstate(all="ignore"):
+                values = [right_side(t + k * _NUDGE * self.span, y * (1 + k * _NUDGE)) for k in (1, 1, 2, 3, 4, 5)]
+                if np.array_equal(values[0], values[1]):  # random numbers are no rounding
+                    noise = np.fmax(noise, np.abs(np.diff(values[1:], 3, axis=0)).max(axis=0) / 4)
+        return self._largest(noise) * _inverse(self._rates) / _EPSILON
+
+    @cached_property
+    def cancelled_in_sources(self) -> np.ndarray:
+        """`cancelled`, for a linear equation."""
+        parts = (self.equation.operators.implicit, self.equation.operators.explicit)
+        sources = [replace(part, terms=()) for part in parts if any(source.in_time for source in part.sources)]
+        if not sources:
+            return np.zeros(len(self.edges) - 1)
+        return self.cancelled(lambda t, _: np.sum([s.affine(t).source for s in sources], axis=0), np.zeros(1))
 
     def with_idle_parts(self, sizes: np.ndarray) -> np.ndarray:
         """`sizes`, with each 0 replaced by the most that such a part could be without changing the others."""

@@ -52,11 +52,8 @@ class Sizes:
         now = self._by_part(np.maximum(np.abs(values).max(axis=0), np.abs(start)))
         moved = np.maximum(self._moved, self._by_part(np.abs(values - self.y0).max(axis=0)))
         peak = np.maximum(self.peak, now)
-        if self._own is None:
-            stand_in, tail, spilled = peak.max(), _TAIL * peak.max(), 0.0
-        else:
-            stand_in, spilled = self._own
-            tail = _BORROWED * stand_in
+        stand_in, spilled = self._own or (peak.max(), 0.0)
+        tail = (_BORROWED if self._own else _TAIL) * stand_in
         if not self._species:
             now = peak if self._starts is not None else np.maximum(peak, tail)
         peak = np.maximum(peak, _BORROWED * stand_in * self._from_zero)

@@ -85,8 +85,8 @@ def swings_of(problem: Problem, history: np.ndarray) -> Swings:
     if len(peaks) == 1 or not np.isfinite(peaks).all():
         return Swings(edges, np.where(swings > 0, swings, 1.0), peaks, names, _weights(fields))
 
-    coupling = _along(problem, history)
-    driven = _driven(coupling, peaks)
+    coupling, cancelled = _along(problem, history)
+    driven = _driven(coupling, peaks, cancelled)
     if not fields:
         swings = Tails(coupling).raised(swings)
     is_tail = swings > 2 * peaks  # which has a swing that is not its own already
@@ -102,19 +102,25 @@ def edges_of(fields: Sequence[Field], size: int) -> np.ndarray:
     return np.array([*(field.start for field in fields), last.start + last.select(np.empty(size)).size])
 
 
-def _along(problem: Problem, history: np.ndarray) -> Coupling:
-    """The coupling of a nonlinear problem changes on its way, and may be absent at the start."""
-    if problem._nonlinear is None or history.shape[1] != problem._equation.size:
-        return problem._coupling
-    later = [problem._nonlinear.linearised(history[level]) for level in {len(history) // 2, len(history) - 1}]
-    return Coupling(problem._equation, problem.t_start, problem.t_end, later)
+def _along(problem: Problem, history: np.ndarray) -> tuple[Coupling, np.ndarray]:
+    """The coupling on the way of `history`, and the size of what cancels there. A nonlinear one changes as it goes."""
+    nonlinear = problem._nonlinear
+    if nonlinear is None:
+        return problem._coupling, problem._coupling.cancelled_in_sources
+
+    def right_side(t: float, y: np.ndarray) -> np.ndarray:
+        return nonlinear.right_side("implicit", t, y) + nonlinear.right_side("explicit", t, y)
+
+    later = [nonlinear.linearised(history[level]) for level in {len(history) // 2, len(history) - 1}]
+    coupling = Coupling(problem._equation, problem.t_start, problem.t_end, later)
+    return coupling, coupling.cancelled(right_side, history)
 
 
-def _driven(coupling: Coupling, peaks: np.ndarray) -> np.ndarray:
+def _driven(coupling: Coupling, peaks: np.ndarray, cancelled: np.ndarray) -> np.ndarray:
     """How large the others could make each part. A part that is only rounding passes on the size of its cause."""
     causes = peaks
     for _ in range(_LINKS):
-        driven = coupling.driven(causes)
+        driven = np.maximum(coupling.driven(causes), cancelled)
         causes = np.where((peaks > 0) & (peaks <= _ONLY_ROUNDING * driven), driven, peaks)
     return driven
 

@@ -130,3 +130,21 @@ def test_the_far_tails_of_a_field_given_as_a_matrix_need_no_digits(kind):
     exact = by_exponential(matrix.toarray(), start, sol.t)
     assert np.abs(sol.y - exact)[:, :size].max() < TOL
     assert len(sol.t) < 64 and sol.errors["y"] < TOL
+
+
+def test_nor_do_terms_that_cancel_inside_a_python_function():
+    def spring(t, y):
+        return [y[1], -y[0], y[0] * y[1] / 3 - y[1] * (y[0] / 3)]
+
+    sol = plimex.solve(plimex.ODE(spring, [1, 0, 0], 5))
+    assert sol.y[-1] == pytest.approx([np.cos(5), -np.sin(5), 0], abs=TOL)
+    assert len(sol.t) < 30 and sol.errors["y"] < TOL
+
+
+def test_with_no_classical_solve_the_data_give_the_units():
+    matrix, units = np.array([[-1, 1], [-1, -2]]), np.array([1e25, 1e-20])
+    problem = plimex.LinearODE(units, 1, stiff=units[:, None] * matrix / units)
+    sol = plimex.solve(problem, 4, options=plimex.Options(check=False))
+    np.testing.assert_allclose(sol.y / units, plimex.solve_classical(problem, 4).y / units, atol=TOL)
+    assert "by the sizes of the data" in sol.settings["classical work"]
+    np.testing.assert_allclose(plimex.solve(problem, method="direct").y[-1] / units, la.expm(matrix).sum(1), atol=TOL)
