@@ -54,7 +54,8 @@ def _telegraph(values: Values, given: Arguments) -> Arguments:
 
 def _ode(values: Values, given: Arguments) -> Arguments:
     matrices, vectors = ("stiff", "nonstiff", "mass"), ("y0", "stiff_source", "source")
-    arguments = {key: values.scalar(key, value) for key, value in given.items() if key not in (*matrices, *vectors)}
+    scalars = (key for key in given if key not in (*matrices, *vectors, "impulses"))
+    arguments = {key: values.scalar(key, given[key]) for key in scalars} | _impulses(values, given)
 
     def reading_order(key: str) -> tuple[bool, bool, bool, str]:
         """Inline arrays first, then matrices: their size helps to tell a vector's entries from an index or a header."""
@@ -72,6 +73,10 @@ def _ode(values: Values, given: Arguments) -> Arguments:
     return arguments
 
 
+def _impulses(values: Values, given: Arguments) -> Arguments:
+    return {"impulses": values.nested("impulses", given["impulses"])} if "impulses" in given else {}
+
+
 def _typed_ode(values: Values, given: Arguments) -> Arguments:
     """A parameter is a number or a formula of t, and may use those above it. All else may use the numbers."""
     parameters: Arguments = {}
@@ -81,7 +86,7 @@ def _typed_ode(values: Values, given: Arguments) -> Arguments:
     initial = mapping("initial", given["initial"], "[initial] above a = 1")
     times = {key: values.scalar(key, given[key]) for key in ("t_start", "t_end") if key in given}
     initial = {name: values.scalar(f"initial.{name}", value) for name, value in initial.items()}
-    return given | times | {"parameters": parameters, "initial": initial}
+    return given | times | _impulses(values, given) | {"parameters": parameters, "initial": initial}
 
 
 def _transport(values: Values, given: Arguments) -> Arguments:

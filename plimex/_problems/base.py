@@ -17,6 +17,7 @@ from .._operators.operator import Operator
 from .._operators.semidiscrete import Semidiscrete
 from .constraints import ConsistentStart
 from .formulas import Formula
+from .user_functions import UserFunction
 
 Data = Any  # a number, an array, a sparse matrix, or a function that returns one
 
@@ -85,6 +86,21 @@ class Problem(ABC):
     def _formulas(self) -> list[Formula]:
         """Its typed formulas, whose conditions tell when the data jump."""
         return []
+
+    @property
+    def _functions(self) -> list[UserFunction]:
+        """Its Python functions, likewise."""
+        return []
+
+    def _functions_at(self, states: np.ndarray) -> list[UserFunction]:
+        """Those that take y too, as functions of the time at each of the `states`."""
+        return []
+
+    @property
+    def _impulses(self) -> tuple[tuple[float, np.ndarray], ...]:
+        """Each time after the start at which y jumps, with the vector that it gains. They are the `_equation`'s."""
+        impulses = self._equation.impulses
+        return tuple((t, impulses.after(t, np.zeros(self._equation.size))) for t in impulses.times)
 
     @property
     def _longest_step(self) -> float:

@@ -25,6 +25,7 @@ from .base import Problem, checked
 from .formulas import Formula
 from .ode import is_singular
 from .polynomial import Monomial
+from .user_functions import UserFunction
 
 _SIDES: tuple[Literal["implicit", "explicit"], ...] = ("implicit", "explicit")
 _ONE = ((0, 0, 1.0),)
@@ -55,6 +56,8 @@ def carleman(problem: Problem, order: int) -> Problem:
         raise InputError("carleman lifts an equation in time, and this one is steady; use plimex.solve.")
     if problem._nonlinear is None:
         return problem
+    if problem._impulses:
+        raise InputError("carleman takes no impulses, as one adds no fixed vector to the monomials; use plimex.solve.")
     if problem._auto_grid:
         raise InputError("carleman needs a fixed grid, as its size grows with the points to the order; pass n.")
     with memory.guarded("carleman", "use a lower order or a coarser grid"):
@@ -87,6 +90,10 @@ class Carleman(Problem):
     @property
     def _formulas(self) -> list[Formula]:
         return self.original._formulas
+
+    @property
+    def _functions(self) -> list[UserFunction]:
+        return self.original._functions
 
 
 class _Lifting:

@@ -1,7 +1,7 @@
 """A user's functions of time and space, whose parameter names say which is which."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -11,7 +11,10 @@ import numpy as np
 from .._base import validate
 from .._base.errors import InputError
 from .._operators.factors import Coefficient, Grid, Tabulated, shape_of
+from . import calculus
+from .conditions import formulas_in
 from .formulas import Formula
+from .user_functions import Ends, UserFunction
 
 COORDINATES = ("x", "y", "z")
 
@@ -67,6 +70,68 @@ class Given:
         if isinstance(self.value, _Reordered):
             return place in self.value.places and Given("", self.value.function).reads(self.value.places.index(place))
         return not isinstance(self.value, Formula) or self.value.arguments[place] in self.value.used
+
+
+@dataclass(frozen=True)
+class Called:
+    """A Python function of `arguments`, whose values are checked."""
+
+    name: str
+    function: Callable[..., Any]
+    arguments: tuple[str, ...]
+
+    @classmethod
+    def of(cls, name: str, function: Callable[..., Any], known: tuple[str, ...]) -> "Called":
+        """The names of its parameters tell time from space. One with as many as `known` takes them in that order."""
+        names = parameters(function)
+        if is_own(function) and names and set(names) <= set(known):
+            return cls(name, function, tuple(names))
+        meant = ["t" if name == "time" else name for name in map(str.lower, names)]
+        if len(names) == len(known) and all(a == b or a not in known for a, b in zip(meant, known, strict=True)):
+            return cls(name, function, known)
+        raise InputError(
+            f"{name} is a function whose parameters do not tell time from space; name them after "
+            f"{' and '.join(known)}, as in lambda x: f(x) or lambda {', '.join(known)}: ..."
+        )
+
+    def __call__(self, *values: np.ndarray) -> np.ndarray:
+        given = {k: float(v) if k == "t" else np.array(v) for k, v in zip(self.arguments, values, strict=True)}
+        name = at(self.name, float(given["t"])) if "t" in given else self.name
+        result, shape = validate.call(name, self.function, *given.values()), max(map(np.shape, values), key=len)
+        return validate.shaped(name, result, shape or (1,)).reshape(shape)
+
+
+def is_python(value: Any) -> bool:
+    """Whether it is a function that is no typed formula."""
+    return callable(value) and not isinstance(value, Formula)
+
+
+def written_in(data: Iterable[Given | Formula], ends: tuple[Ends, ...]) -> list[UserFunction]:
+    """The Python functions that the `data` are or call. `ends` holds the range of the time and then of each axis."""
+    found: dict[object, UserFunction] = {}
+    for one in data:
+        for function, places in _calls(one, len(ends) - 1):
+            found[id(function), places] = UserFunction(function, places, ends)
+    return list(found.values())
+
+
+def _calls(data: Given | Formula, axes: int) -> Iterator[tuple[Callable[..., Any], tuple[int, ...]]]:
+    """Each Python function with the places of its variables, as in `UserFunction`."""
+    if isinstance(data, Formula):
+        for function in (part[0] for part in calculus.parts(data.tree) if isinstance(part, tuple)):
+            if isinstance(function, Called):
+                yield function.function, tuple(map(("t", *COORDINATES).index, function.arguments))
+            for inner in formulas_in(function):
+                yield from _calls(inner, axes)
+        return
+    value, places = data.value, [0] * data.takes_time + [*range(1, axes + 1)] * data.takes_space
+    if isinstance(value, _Reordered):
+        places = [places[place] for place in value.places]
+        value = value.function
+    if isinstance(value, Formula):
+        yield from _calls(value, axes)
+    elif callable(value):
+        yield value, tuple(places)
 
 
 def at(name: str, t: float) -> str:

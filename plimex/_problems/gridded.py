@@ -14,6 +14,7 @@ from .._operators.semidiscrete import Semidiscrete
 from .base import Problem
 from .conditions import formulas_in
 from .formulas import Formula
+from .user_functions import UserFunction
 
 _EAGER_UNKNOWNS = 2**20  # up to here y0 takes milliseconds, so its faults are reported at once
 FIRST_POINTS = 7  # along each axis, for n="auto": fewer would show nothing of the solution
@@ -24,6 +25,7 @@ class Gridded(Problem):
 
     n: int | tuple[int, ...]
     _arguments: dict[str, Any]
+    _given: list[UserFunction]  # its Python functions
     _may_wiggle: bool = False  # whether it takes central differences of first derivatives that could be upwind
     _entries: int  # about how many matrix entries one step holds
     _scaling: Callable[[float, float], tuple[np.ndarray, np.ndarray]] | None = None  # `Semidiscrete.units`
@@ -64,6 +66,10 @@ class Gridded(Problem):
     @property
     def _formulas(self) -> list[Formula]:
         return list(formulas_in(self._arguments))
+
+    @property
+    def _functions(self) -> list[UserFunction]:
+        return self._given
 
     def _replace(self, **changes: Any) -> "Gridded":
         """The same problem with other keywords, such as n or t_end."""

@@ -13,7 +13,7 @@ from .._operators.factors import Factor, Grid, Line, Stencil, Term
 from .._operators.operator import Operator, Operators
 from .base import Data, describe_span, points_along, span, steps_of
 from .features import Cells
-from .functions import Given, initial_data, number_or_function, parameters
+from .functions import Given, initial_data, number_or_function, parameters, written_in
 from .gridded import Gridded
 from .means import averaged
 
@@ -92,6 +92,8 @@ class Heat(Gridded):
             explicit=Operator((grid,), (), sources),
             initial=(averaged(initial_data("u0", u0, grid), cells, times, at_ends=True),),
         )
+        given = [*diffusivities, boundaries, heating, Given("u0", u0, takes_time=False)]
+        self._given = written_in(given, (times, *[(0.0, 1.0)] * self.dim))
         self._define(operators, ["u"], names, Basis((transforms,)))
         self._paper_steps = steps_of(2 * (self.t_end - self.t_start) / min(line.spacing for line in grid) ** 2)
 

@@ -13,13 +13,14 @@ from .._operators.factors import Coefficient
 from . import conditions
 from .features import Cells, Features, spread, survey, thinned
 from .formulas import Formula
+from .functions import Given, written_in
 
 _NODES, _WEIGHTS = leggauss(3)
 _MOST_AXES = 3  # a function of more is sampled
 _MOST_CUTS = {1: 2**16, 2: 256, 3: 32}  # along each axis, by the number of rough ones. A curved interface has no end
 _MOST_JUMPS_IN_TIME = {1: 2**16, 2: 32, 3: 8}  # the same for data that are averaged at every time
 _TIMES = (np.arange(1, 8) * 0.618034) % 1  # of the span, at which data are surveyed; uneven, so that no period fits
-_MOST_TIMES = 16  # more, at and between the changes of a typed formula
+_MOST_TIMES = 16  # more, at and between the changes of its conditions
 _MOST_EVEN_CUTS = 1024  # in all, for a peak that moves. A narrower one is searched for at each time
 _SAME_PLACE = 1e-9  # of a cell: a jump this near its edge is on it
 _AT_ONCE = 2**14  # cells, which bounds the memory
@@ -81,20 +82,28 @@ class CellMeans:
         if not coefficient.in_time or start == end:
             return [start]
         times = start + (end - start) * _TIMES
-        if formula := _typed(coefficient):
-            marks = np.r_[start, conditions.changes(formula, "t", self.span, {})[:, 1], end]
-            times = np.r_[times, thinned(np.r_[marks[1:-1], marks[1:] / 2 + marks[:-1] / 2], _MOST_TIMES)]
+        if len(changes := self._marks(coefficient, 0)) or _typed(coefficient):
+            marks = np.r_[start, changes, end]
+            times = np.r_[times, thinned(np.r_[changes, marks[1:] / 2 + marks[:-1] / 2], _MOST_TIMES)]
         return times.tolist()
 
-    def _survey(self, coefficient: Coefficient, t: float, inverted: bool = False) -> dict[int, Features]:
-        marks = {k: np.zeros(0) for k in coefficient.axes if self.cells[k].width}
-        if len(marks) > _MOST_AXES:
-            return {}
+    def _marks(self, coefficient: Coefficient, place: int, t: float | None = None) -> np.ndarray:
+        """Where the function may jump or peak along the time, whose `place` is 0, or along an axis at the time `t`."""
+        ends, found = (self.span, *((low, high) for low, high, *_ in self.cells)), [np.zeros(0)]
         if formula := _typed(coefficient):
-            names = [name for name in formula.arguments if name != "t"]
-            for k in marks:
-                found = conditions.changes(formula, names[k], self.cells[k][:2], {"t": t})[:, 1]
-                marks[k] = thinned(found, _MOST_CUTS[len(marks)])
+            names = ["t", *(name for name in formula.arguments if name != "t")]
+            found.append(conditions.changes(formula, names[place], ends[place], {} if t is None else {"t": t})[:, 1])
+        for function in written_in([coefficient.function] if isinstance(coefficient.function, Given) else [], ends):
+            changes, hidden, cut_short = function.search(place, t)
+            found += [] if cut_short else [changes[:, 1]]
+            found += [function.rough_places(place, t)] if hidden else []
+        return np.unique(np.concatenate(found))
+
+    def _survey(self, coefficient: Coefficient, t: float, inverted: bool = False) -> dict[int, Features]:
+        axes = [k for k in coefficient.axes if self.cells[k].width]
+        if len(axes) > _MOST_AXES:
+            return {}
+        marks = {k: thinned(self._marks(coefficient, k + 1, t), _MOST_CUTS[len(axes)]) for k in axes}
         try:
             return survey(partial(_inverse if inverted else _values, coefficient, t), self.cells, marks, self.at_ends)
         except InputError:  # it has values on the grid only, or a pole

@@ -3,7 +3,8 @@
 import math
 import reprlib
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ from .._operators.semidiscrete import Semidiscrete
 from .base import Data, Problem, describe_span, span
 from .formulas import Formula
 from .functions import parameters
+from .impulses import checked_impulses
 from .ode import initial_vector
+from .user_functions import UserFunction
 
 # Central differences are exact for the products of chemical kinetics, however small a concentration is.
 _INCREMENT = 1e-5  # of an unknown: the cube root of the rounding, which balances both errors
@@ -34,7 +37,8 @@ class ODE(Problem):
 
     `fun` and `jac` are as in SciPy's `solve_ivp`. `jac` is a function of (t, y) or a constant, dense or sparse;
     without it the Jacobian comes from differences. `mass` is a constant matrix, by default the identity. If it is
-    singular, some equations are constraints.
+    singular, some equations are constraints. `impulses` lists pairs (t, jump): y gains the vector `jump` at t, and a
+    solution holds the value after it.
 
     >>> import plimex
     >>> logistic = plimex.ODE(lambda t, y: y * (1 - y), [0.1], 5.0)
@@ -50,6 +54,7 @@ class ODE(Problem):
         *,
         jac: Data = None,
         mass: Data = None,
+        impulses: Data = None,
         t_start: float = 0.0,
     ) -> None:
         if not callable(fun):
@@ -61,7 +66,7 @@ class ODE(Problem):
         if callable(mass):
             raise InputError("mass is a function, but it must be constant; pass a matrix, and move the rest to fun.")
         self.t_start, self.t_end = span(t_start, t_end)
-        vector = initial_vector(y0)
+        vector, jumps = checked_impulses(impulses, initial_vector(y0), self.t_start, self.t_end)
         matrix = None if mass is None else validate.square("mass", mass, len(vector))
         jac = jac if jac is None or callable(jac) else validate.square("jac", jac, len(vector))
         times = [self.t_start + share * (self.t_end - self.t_start) for share in _PROBES]
@@ -69,22 +74,33 @@ class ODE(Problem):
         with np.errstate(all="ignore"):
             self._rates = Rates(fun, jac, vector.astype(complex) if in_complex else vector, matrix, times)
         self._nonlinear = self._rates
-        self._equation = self._rates.linearised(self._rates.y0)
+        self._equation = replace(self._rates.linearised(self._rates.y0), impulses=jumps)
 
     def __repr__(self) -> str:
         return f"ODE({len(self.y0)} unknowns, {describe_span(self)})"
 
     def _data(self, t: float) -> list[np.ndarray]:
-        """At y0, and beside it, where no unknown is zero and so hides a coefficient."""
-        y0 = self.y0
-        beside = y0 + 0.01 * np.where(y0 == 0, np.abs(y0).max() or 1.0, y0)
         with np.errstate(all="ignore"):
-            values = np.concatenate([self._rates.right_side("implicit", t, y) for y in (y0, beside)])
+            values = np.concatenate([self._rates.right_side("implicit", t, y) for y in self._states])
         return [np.where(np.isfinite(values), values, 0.0)]
 
     @property
     def _formulas(self) -> list[Formula]:
         return list(getattr(self._rates.fun, "_formulas", ()))
+
+    @property
+    def _functions(self) -> list[UserFunction]:
+        return self._functions_at(self._states[1:])
+
+    def _functions_at(self, states: np.ndarray) -> list[UserFunction]:
+        functions = () if self._formulas else (partial(_at_state, self._rates.fun, y) for y in states)
+        return [UserFunction(function, (0,), ((self.t_start, self.t_end),)) for function in functions]
+
+    @cached_property
+    def _states(self) -> np.ndarray:
+        """y0, and a state beside it, where no unknown is zero and so hides a coefficient."""
+        y0 = self.y0
+        return np.array([y0, y0 + 0.01 * np.where(y0 == 0, np.abs(y0).max() or 1.0, y0)])
 
 
 class Rates:
@@ -155,6 +171,10 @@ class Rates:
             return (sides[0] - sides[1]) / (2 * increments)
         sides = np.where(inside, sides, self.right_side("implicit", t, y)[:, None])  # one-sided, at a domain's edge
         return (sides[0] - sides[1]) / (inside.sum(axis=0) * increments)
+
+
+def _at_state(fun: Callable[..., Any], y: np.ndarray, t: float) -> Any:
+    return fun(t, y.copy())
 
 
 def _called(

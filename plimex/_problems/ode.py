@@ -13,6 +13,7 @@ from .._base.entry import public
 from .._base.errors import InputError
 from .._operators import qubits
 from .._operators.factors import Coefficient, Line, SparseFactor, Tabulated, Term, Words
+from .._operators.impulses import Impulses
 from .._operators.layout import Layout
 from .._operators.operator import Operator, Operators
 from .._operators.semidiscrete import Semidiscrete, Start
@@ -20,6 +21,8 @@ from .base import Data, Problem, describe_span, span
 from .conditions import formulas_in
 from .formulas import Formula
 from .functions import COORDINATES, at, is_own, parameters, starts_with_space
+from .impulses import checked_impulses
+from .user_functions import UserFunction
 
 _DENSE_RANK = 2000  # unknowns up to which an SVD tells whether the mass is singular
 _CHECKED_AT_ONCE = 2**15  # unknowns, beyond which an operation and operators become arrays only when a solve needs them
@@ -33,6 +36,7 @@ class LinearODE(Problem):
     an array or a SciPy sparse matrix, real or complex, or a function of t that returns one. Schemes
     treat the terms over `eps` implicitly and the others explicitly. `mass` is a constant matrix, by
     default the identity. If it is singular, some equations are constraints, and every term is implicit.
+    `impulses` lists pairs (t, jump): y gains the vector `jump` at t, and a solution holds the value after it.
 
     A matrix may also be a PennyLane operator, and `y0` an operation, which stands for the state that it makes.
     The circuit then applies that operation. Above 15 wires, `resources` counts from the operators' Pauli words.
@@ -53,6 +57,7 @@ class LinearODE(Problem):
         source: Data = None,
         eps: float = 1.0,
         mass: Data = None,
+        impulses: Data = None,
         t_start: float = 0.0,
     ) -> None:
         self.t_start, self.t_end = span(t_start, t_end)
@@ -61,6 +66,12 @@ class LinearODE(Problem):
         wires = qubits.wire_order([y0, *terms, mass], None if vector is None else len(vector))
         start = qubits.start_of(y0, wires) if vector is None else None
         size = len(vector) if vector is not None else 2 ** len(wires)
+        jumps = Impulses()
+        if impulses is not None:
+            given = initial_vector(start.state if start else vector)
+            vector, jumps = checked_impulses(impulses, given, self.t_start, self.t_end)
+            if start and not np.array_equal(vector, given):
+                raise InputError("An impulse at t_start would change the state that y0 makes; pass y0 as a vector.")
         square, first = partial(_square, wires), vector if start is None else partial(_state, start)
         self.eps = validate.positive("eps", eps)
         if callable(mass):
@@ -79,7 +90,7 @@ class LinearODE(Problem):
         fixed = [term.entry_count for term in (self._stiff, self._nonstiff)]
         entries = 2 * (size if matrix is None else max(size, matrix.nnz)) + sum(fixed)
         self._equation = Semidiscrete(
-            self._split(first, size, matrix), Layout.grid({"state": size}), entries, start=start
+            self._split(first, size, matrix), Layout.grid({"state": size}), entries, start=start, impulses=jumps
         )
 
     def __repr__(self) -> str:
@@ -113,6 +124,11 @@ class LinearODE(Problem):
     @property
     def _formulas(self) -> list[Formula]:
         return list(formulas_in([term.given for term in self._terms if term.in_time]))
+
+    @property
+    def _functions(self) -> list[UserFunction]:
+        written = (term.given for term in self._terms if term.in_time and not any(formulas_in(term.given)))
+        return [UserFunction(function, (0,), ((self.t_start, self.t_end),)) for function in written]
 
 
 @public

@@ -13,7 +13,7 @@ from .._operators.factors import Coefficient, Line, Stencil, Term
 from .._operators.operator import Operator, Operators
 from .base import Data, describe_span, points_along, span, steps_of
 from .features import Cells
-from .functions import Given, at, initial_data, number_or_function, starts_with_space
+from .functions import Given, at, initial_data, number_or_function, starts_with_space, written_in
 from .gridded import Gridded
 from .means import averaged
 
@@ -80,6 +80,9 @@ class Telegraph(Gridded):
         if self._staggered and boundaries[_V].value != 0:
             raise InputError("v_boundary is given, but the staggered grid uses none; leave it out.")
         self._stiffness(self.t_start)
+        starts = [Given(name, value, takes_time=False) for name, value in (("u0", u0), ("v0", v0))]
+        data = [Given("a", a, takes_space=False), *boundaries, *starts]
+        self._given = written_in(data, ((self.t_start, self.t_end), (0.0, 1.0)))
 
         self._h = 1 / (n + 1)
         self._crossings = (self.t_end - self.t_start) / self._h ** (2 - 1 / self.beta)

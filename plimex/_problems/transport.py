@@ -22,10 +22,11 @@ from . import calculus
 from .base import Data, describe_span, interval, points_along, span
 from .features import Cells
 from .formulas import Formula
-from .functions import Given, at, is_own, number_or_function, parameters
+from .functions import Given, at, is_own, is_python, number_or_function, parameters, written_in
 from .gridded import Gridded
 from .means import CellMeans
 from .ordinates import AT_BOUNDARY, Ordinates
+from .user_functions import Ends, UserFunction
 
 MAX_DIRECTIONS = 64  # the largest block that a preconditioner inverts
 _CELL_SAMPLES = 16  # for the mean of a smooth function over a cell
@@ -107,12 +108,22 @@ class Transport(Gridded):
         )
         ends = [("periodic", "periodic")] * 2 if periodic else [("zero", "zero"), ("even", "even")]
         even, odd = ((Transform(pair, line.count),) for pair, line in zip(ends, self._lines, strict=True))  # type: ignore[arg-type]
+        self._given = self._python_functions()
         self._define(operators, ["rho"], ["x"], Basis((even,) * self._ordinates.count + (odd,) * self._ordinates.count))
 
     def __repr__(self) -> str:
         return (
             f"Transport({self._shown(self.n)}, directions={self.directions}, {describe_span(self)}, eps={self.eps:g})"
         )
+
+    def _python_functions(self) -> list[UserFunction]:
+        given, ends = self._arguments, ((self.t_start, self.t_end), self._ends)
+        found = [Given("source", number_or_function("source", given["source"], "x"))]
+        found += [_material(name, given[name]) for name in ("scattering", "absorption")]
+        functions = written_in(found, ends) + _of_direction("f0", given["f0"], "x").written(1, ends)
+        for value in () if self._periodic else given["inflow"]:
+            functions += _of_direction("inflow", value, "t").written(0, ends)
+        return functions
 
     def _cell_means(self, given: Given, line: Line) -> complex | Coefficient:
         """Means, not values at points: resistances add in series, so the flux across an interface is right."""
@@ -247,7 +258,12 @@ class _OfDirection:
         if isinstance(self.value, Formula):
             tree = calculus.rewritten(self.value.tree, lambda part: v if part == "v" else None)
             return Given(self.name, Formula(self.value.where, tree, ("x",), self.value.used - {"v"}), takes_time=False)
-        return Given(self.name, partial(_in_direction, self, v), takes_time=False)
+        return Given(self.name, partial(_in_direction, self.value, self.places, v), takes_time=False)
+
+    def written(self, first: int, ends: tuple[Ends, ...]) -> list[UserFunction]:
+        """Itself, if it is a Python function, with its first variable at the place `first` and v as a second axis."""
+        places = tuple((first, 2)[k] for k in self.places)
+        return [UserFunction(self.value, places, (*ends, (-1.0, 1.0)))] if is_python(self.value) else []
 
     def __call__(self, first: Any, v: Any) -> np.ndarray:
         shape = np.broadcast_shapes(np.shape(first), np.shape(v)) or (1,)
@@ -272,8 +288,9 @@ def _inflow_moment(inflow: _OfDirection, v: np.ndarray, weights: np.ndarray, t: 
     return weights @ inflow(float(t), v)
 
 
-def _in_direction(f0: _OfDirection, v: float, x: np.ndarray) -> np.ndarray:
-    return f0(x, np.full(x.shape, v))
+def _in_direction(value: Data, places: tuple[int, ...], v: float, x: np.ndarray) -> Any:
+    arguments = x, np.full(x.shape, v)
+    return value(*(arguments[k] for k in places)) if places else value
 
 
 def _initial_moment(beams: Sequence[CellMeans], weights: np.ndarray, t: float, x: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ def typed_ode(
     t_end: float,
     parameters: Mapping[str, complex | Formula] | None = None,
     t_start: float = 0.0,
+    impulses: Any = None,
 ) -> ODE:
     """The unknowns are the keys of `initial`, in their order. An equation with no dt is a constraint."""
     texts, names = [equations] if isinstance(equations, str) else equations, tuple(initial)
@@ -42,7 +43,7 @@ def typed_ode(
         raise InputError('No equation holds a dt; write one such as "dt(a) = -a^2".')
     rates = _TypedRates([rate for _, rate in rows])
     unit = np.array_equal(mass, np.eye(len(names)))
-    return ODE(rates, list(initial.values()), t_end, mass=None if unit else mass, t_start=t_start)
+    return ODE(rates, list(initial.values()), t_end, mass=None if unit else mass, impulses=impulses, t_start=t_start)
 
 
 @dataclass(frozen=True)

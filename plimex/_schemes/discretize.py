@@ -20,7 +20,7 @@ from .._operators.semidiscrete import Semidiscrete
 from .._problems import constraints
 from .._problems.base import Problem
 from .._problems.ode import Recurrence
-from . import adaptive, conditions, following, newton, singular, stepwise, time_error
+from . import adaptive, conditions, following, newton, pulses, singular, stepwise, time_error
 from .direct import ContinuousSystem, NoSteps
 from .following import Followed
 from .marching import March, Stopped
@@ -66,11 +66,16 @@ class Discretization:
         """The problem and its scheme, as plain values."""
         method = "direct" if self.system.continuous else "imex"
         described = {"problem": repr(self.problem), "scheme": str(self), "method": method, "steps": self.system.steps}
+        described |= {"features seen": self._seen} if self._seen else {}
         return described | ({"steady": True, "steps": 0} if self.problem._steady else {})
 
     def explained(self, refusal: PlimexError) -> PlimexError:
         """`refusal`, with the steps if the user does not know them."""
         return type(refusal)(f"{refusal} plimex chose {self}.") if self.origin else refusal
+
+    @cached_property
+    def _seen(self) -> str:
+        return pulses.unseen(self.problem)
 
     @property
     def stopped(self) -> str:
@@ -277,4 +282,7 @@ def _given(problem: Problem, steps: int | np.ndarray, scheme: TimeScheme) -> Dis
 
 
 def _times(problem: Problem, steps: int | np.ndarray) -> np.ndarray:
-    return np.linspace(problem.t_start, problem.t_end, steps + 1) if isinstance(steps, int) else steps
+    """Those of the `steps`. An impulse between two of them splits that step."""
+    t = np.linspace(problem.t_start, problem.t_end, steps + 1) if isinstance(steps, int) else steps
+    impulses = problem._equation.impulses
+    return impulses.among(impulses.snapped(t, problem.t_start, problem.t_end)) if impulses else t

@@ -6,7 +6,7 @@ whole solution is near that of Radau's scheme on halved steps.
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +16,10 @@ from .._base.errors import InputError
 from .._linear.scheme import TimeScheme
 from .._problems.base import Problem
 from . import newton
+from .flashes import Flashes
 from .marching import March, Stopped, why_stopped
 from .newton import Newton
-from .pulses import scan
+from .pulses import Scan, scan, scan_along
 from .radau import RADAU5
 from .sizes import Sizes
 from .stages import Dynamics
@@ -65,28 +66,50 @@ class _TooMany(InputError):
 
 def choose(problem: Problem, scheme: TimeScheme, accuracy: float, wanted: np.ndarray, measure: Measure) -> Followed:
     """Steps whose error is within `accuracy`, or the best that were found. Their times include `wanted`."""
-    found = scan(problem, wanted)
-    stops = np.union1d(wanted, [*(before for before, _ in found.switches), *problem._equation.impulses.times])
+    first = scan(problem, wanted)
+    best = _chosen(problem, scheme, accuracy, wanted, measure, first)
+    again = scan_along(problem, wanted, best.y, first)
+    return best if again is first else _chosen(problem, scheme, accuracy, wanted, measure, again)
+
+
+def _chosen(
+    problem: Problem, scheme: TimeScheme, accuracy: float, wanted: np.ndarray, measure: Measure, found: Scan
+) -> Followed:
+    if found.horizon < problem.t_end:
+        raise _TooMany(
+            f"steps='auto' found no steps, as the data jump too often to be followed beyond t={found.horizon:.6g}; "
+            "shorten t_end, or pass a number of steps."
+        )
+    flashes = Flashes.of(problem, found)
+    edges = [*(before for before, _ in found.switches), *problem._equation.impulses.times]
+    stops = np.union1d(np.union1d(wanted, edges), flashes.times)
+    tightened = partial(_tightened, problem, scheme, accuracy, measure, stops, found.stops, flashes)
     try:
-        return _tightened(problem, scheme, accuracy, measure, stops, found.stops, problem.t_end)
+        return tightened(problem.t_end)
     except _Stuck as stuck:
         end = problem.t_start + _BEFORE_THE_END * (stuck.time - problem.t_start)
         if end - problem.t_start < _FROM_REST * abs(end) or end == problem.t_start:
             raise Stopped(str(stuck)) from None
         try:
-            return _tightened(problem, scheme, accuracy, measure, stops, found.stops, end)._replace(stopped=str(stuck))
+            return tightened(end)._replace(stopped=str(stuck))
         except _Stuck:
             raise Stopped(str(stuck)) from None
 
 
 def exact_at(problem: Problem, t: np.ndarray) -> np.ndarray:
     """The equation's solution at the times `t`. It raises `Stopped` if that ends before them."""
-    stops = np.union1d(np.union1d(t, _middles(t)), scan(problem).stops)
-    try:
-        times, y = _adapted(problem, RADAU5, _CHECK, stops, float(t[-1]))
-    except _TooMany as refusal:
-        raise Stopped(str(refusal)) from None
-    return y[np.searchsorted(times, t)]
+
+    def followed(found: Scan) -> np.ndarray:
+        stops = np.union1d(np.union1d(t, _middles(t)), found.stops)
+        try:
+            times, y = _adapted(problem, RADAU5, _CHECK, stops, Flashes.of(problem, found), float(t[-1]))
+        except _TooMany as refusal:
+            raise Stopped(str(refusal)) from None
+        return y[np.searchsorted(times, t)]
+
+    exact = followed(first := scan(problem))
+    again = scan_along(problem, (), exact, first)
+    return exact if again is first else followed(again)
 
 
 def _tightened(
@@ -96,12 +119,13 @@ def _tightened(
     measure: Measure,
     stops: np.ndarray,
     pulses: np.ndarray,
+    flashes: Flashes,
     end: float,
 ) -> Followed:
     local, order, best, pulses = accuracy, order_of(scheme), None, pulses[pulses < end]
     while True:
         try:
-            t, y = _adapted(problem, scheme, local, stops, end, best and best.y)
+            t, y = _adapted(problem, scheme, local, stops, flashes, end, best and best.y)
         except (_TooMany, _Stuck):
             if best is None:
                 raise
@@ -128,7 +152,13 @@ def _finer(problem: Problem, t: np.ndarray, pulses: np.ndarray, local: float, y:
 
 
 def _adapted(
-    problem: Problem, scheme: TimeScheme, local: float, stops: np.ndarray, end: float, known: np.ndarray | None = None
+    problem: Problem,
+    scheme: TimeScheme,
+    local: float,
+    stops: np.ndarray,
+    flashes: Flashes,
+    end: float,
+    known: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times up to `end` that include the `stops`, and the scheme's solution, each step within `local`.
 
@@ -154,7 +184,7 @@ def _adapted(
             h = min(h, _TWO_STEP_GROWTH * (t[-1] - t[-2]))
         left = ahead[-1] - t[-1]
         time = ahead[-1] if left <= 1.05 * h else t[-1] + min(h, left / 2)
-        result, error = _tried(stepper, judge, [*t[-2:], time], y[-2:], local)
+        result, error = _tried(stepper, judge, [*t[-2:], time], y[-2:], local, flashes.slack(t[-1], time))
         taken = time - t[-1]
         if result is not None and (error <= 1 or (taken <= _FROM_REST * span and not sizes.peak.any())):
             t.append(time)
@@ -171,14 +201,17 @@ def _adapted(
             raise _Stuck(why_stopped(t, y, "the steps shrink to nothing there"), t[-1])
     history = np.array(y)
     if known is None and sizes.needs_history(history):
-        return _adapted(problem, scheme, local, stops, end, history)
+        return _adapted(problem, scheme, local, stops, flashes, end, history)
     return np.array(t), history
 
 
 def _tried(
-    stepper: Newton, judge: Newton, times: list[float], y: list[np.ndarray], local: float
+    stepper: Newton, judge: Newton, times: list[float], y: list[np.ndarray], local: float, slack: np.ndarray | float
 ) -> tuple[np.ndarray | None, float]:
-    """One step's result, and its error as a multiple of what is allowed. Radau's scheme is judged by its halves."""
+    """One step's result, and its error as a multiple of what is allowed. Radau's scheme is judged by its halves.
+
+    The error is judged as if the result had moved by `slack` more.
+    """
     before, (start, end) = stepper.curve, times[-2:]
     if (result := stepper.step(times, y)) is None:
         return None, math.inf
@@ -191,7 +224,7 @@ def _tried(
             return None, math.inf
         better = found
     sizes = stepper.sizes
-    return result, sizes.excess(result - better, sizes.allowed(y[-1], better[None], local))
+    return result, sizes.excess(result - better, sizes.allowed(y[-1], np.array([better, better + slack]), local))
 
 
 def _first_step(right: Dynamics, problem: Problem, t: float, y: np.ndarray) -> float:

@@ -146,7 +146,8 @@ def _checked_steps(problem: Problem, steps: Any, t_eval: Any) -> tuple[Any, np.n
         return steps, None
     if not _is_auto(steps):
         raise InputError("t_eval asks plimex to place the steps; leave `steps` out, or list all times as `steps`.")
-    return steps, np.unique(_within(problem, "t_eval", t_eval))
+    wanted = _within(problem, "t_eval", t_eval)
+    return steps, np.unique(problem._equation.impulses.snapped(wanted, problem.t_start, problem.t_end))
 
 
 def _listed(problem: Problem, steps: Any) -> np.ndarray:

@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from ..._base import validate
-from ..._base.errors import InputError
 from ..._operators.factors import Coefficient, Grid, Line
 from ..._operators.mesh import Mesh
 from .. import calculus
 from ..features import Cells, Features
 from ..formulas import Formula, Tree, variables
-from ..functions import COORDINATES, Given, at, is_own, parameters
+from ..functions import COORDINATES, Given
 from ..means import CellMeans
 
 POWERS = {"cartesian": 0, "polar": 1, "cylindrical": 1, "spherical": 2}  # of x in a volume
@@ -149,35 +147,6 @@ class _Continued:
 
     def __call__(self, t: float, *points: np.ndarray) -> np.ndarray:
         return self.box.evaluate(self.formula, t, *points)
-
-
-@dataclass(frozen=True)
-class Called:
-    """A Python function of `arguments`, whose values are checked."""
-
-    name: str
-    function: Callable[..., Any]
-    arguments: tuple[str, ...]
-
-    @classmethod
-    def of(cls, name: str, function: Callable[..., Any], known: tuple[str, ...]) -> "Called":
-        """The names of its parameters tell time from space. One with as many as `known` takes them in that order."""
-        names = parameters(function)
-        if is_own(function) and names and set(names) <= set(known):
-            return cls(name, function, tuple(names))
-        meant = ["t" if name == "time" else name for name in map(str.lower, names)]
-        if len(names) == len(known) and all(a == b or a not in known for a, b in zip(meant, known, strict=True)):
-            return cls(name, function, known)
-        raise InputError(
-            f"{name} is a function whose parameters do not tell time from space; name them after "
-            f"{' and '.join(known)}, as in lambda x: f(x) or lambda {', '.join(known)}: ..."
-        )
-
-    def __call__(self, *values: np.ndarray) -> np.ndarray:
-        given = {k: float(v) if k == "t" else np.array(v) for k, v in zip(self.arguments, values, strict=True)}
-        name = at(self.name, float(given["t"])) if "t" in given else self.name
-        result, shape = validate.call(name, self.function, *given.values()), max(map(np.shape, values), key=len)
-        return validate.shaped(name, result, shape or (1,)).reshape(shape)
 
 
 class Interpolated(OnGrid):

@@ -110,6 +110,19 @@ def _of_field(start: ConsistentStart, field: int, t: float) -> np.ndarray:
     return start.y0[mass.starts[field] : mass.starts[field + 1]].reshape(shape_of(mass.grids[field]))
 
 
+def given(values: Sequence[Any], scope: Scope) -> list[Given | Formula]:
+    """Those of the `values` that are functions or formulas."""
+    found: list[Given | Formula] = []
+    for field, value in enumerate(values):
+        label = _label(scope, field)
+        value = scope.formula(label, value) if isinstance(value, str) else value
+        if isinstance(value, Formula):
+            found.append(value)
+        elif callable(value) and isinstance(function := _function(label, value, scope, scope.grid).function, Given):
+            found.append(function)
+    return found
+
+
 def _label(scope: Scope, field: int) -> str:
     return f"initial[{scope.fields[field]!r}]"
 

@@ -16,9 +16,9 @@ from ..._base.validate import refusal
 from ..._operators.factors import Grid, shape_of
 from .. import calculus, formulas
 from ..formulas import CONSTANTS, Formula, Reader, Tree, syntax
-from ..functions import COORDINATES
-from . import geometry, totals
-from .coefficients import Box, Called, Interpolated
+from ..functions import COORDINATES, Called
+from . import delta, geometry, totals
+from .coefficients import Box, Interpolated
 from .derivatives import MAX_NODES, MAX_ORDER, derivative
 from .monomials import Integral, Monomial, Step, nonlinear
 
@@ -98,7 +98,7 @@ def _quoted(label: str, text: Any) -> str:
 
 
 class _Expander(Reader):
-    functions = (*OPERATORS, *Reader.functions)
+    functions = (*OPERATORS, "delta", *Reader.functions)
 
     def __init__(self, scope: Scope, label: str, text: str, parent: "_Expander | None" = None) -> None:
         super().__init__(_quoted(label, text), scope.box.arguments, {**CONSTANTS, "i": 1j})
@@ -112,6 +112,9 @@ class _Expander(Reader):
         if not hasattr(node, "col_offset") or (part := self._part(node)) == self.text.strip():
             return self.where
         return f"{self.where}, {_quoted(f'column {node.col_offset + 1},', part)}"
+
+    def formula_of(self, tree: Tree, place: str) -> complex | Formula:
+        return super().formula_of(delta.sifted(tree, self.scope.box, place), place)
 
     def _part(self, node: ast.expr) -> str:
         return self.text[node.col_offset : node.end_col_offset]
@@ -263,6 +266,9 @@ class _Expander(Reader):
             case ast.Name(name) if operands is not None and name in self.scope.fields:
                 operands[name] = tuple(self.terms(node, depth))
                 return name
+            case ast.Call(ast.Name("delta"), given, keywords):
+                trees = [] if keywords else [self.tree(operand, depth + 1) for operand in given]
+                return delta.read(trees, self.scope.box, self.scope.grid, self.place(node))
             case ast.Call(ast.Name(name)) if name in TOTALS:
                 return self.tree(totals.written_out(node, self.scope.box, self.place(node)), depth + 1)
             case ast.Call(ast.Name(name)) if operands is not None and name in OPERATORS and not self._known(node):

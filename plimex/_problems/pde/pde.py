@@ -18,8 +18,9 @@ from ..._operators.operator import Operators
 from ..base import Data, LevelCondition, Problem, Waves, describe_span, span
 from ..constraints import ConsistentStart
 from ..formulas import Formula
+from ..functions import written_in
 from ..gridded import Gridded
-from . import arguments, diagnosis, interfaces, kinetic, meshes, reading, upwind
+from . import arguments, diagnosis, interfaces, kicks, kinetic, meshes, reading, upwind
 from . import initial as initial_values
 from .coefficients import Box
 from .discretise import Discretisation
@@ -108,10 +109,11 @@ class PDE(Gridded):
         axes = reading.read(scope, texts, initial_values.start(values, scope), self.n, self._upwind).axes
         scope = replace(scope, grid=tuple(axis.line(*axis.extent(0)) for axis in axes))
         self._initial_state = initial_values.start(values, scope)
-        self._system, self._linear, self._axes, levels = reading.read(
+        self._system, self._linear, self._axes, levels, self._kicks = reading.read(
             scope, texts, self._initial_state, self.n, self._upwind
         )
         self._discretise(scope, values, levels)
+        self._equation = kicks.with_impulses(self._equation, self._kicks, scope.box)
         self._advise()
 
     def __repr__(self) -> str:
@@ -146,6 +148,9 @@ class PDE(Gridded):
         terms = (*operators.mass.terms, *operators.implicit.terms, *operators.explicit.terms)
         self._entries = math.prod(self.n) * sum(map(_entries_in_a_row, terms))
         basis = discrete.basis(kinetic.whole_axis(self._linear, discrete.grids))
+        self._given = written_in(
+            [*self._formulas, *initial_values.given(values, scope)], (scope.box.span, *scope.box.ends)
+        )
         self._define(operators, scope.fields, scope.box.coordinates, basis)
         if composed:
             composed.equation, self._nonlinear = self._equation, composed

@@ -10,6 +10,7 @@ from .. import calculus
 from . import diagnosis, guess, initial, levels, rows
 from .boundaries import boundary_name, is_origin
 from .frozen import Equations
+from .kicks import Kick, taken_out
 from .lattice import Axis, Conditions, lay_out
 from .levels import Condition
 from .linearise import InitialState
@@ -24,6 +25,7 @@ class Reading(NamedTuple):
     linear: Equations  # the same, linearised about the initial values
     axes: list[Axis]
     levels: list[levels.Level]
+    kicks: Sequence[Kick] = ()
 
 
 class Texts(NamedTuple):
@@ -61,14 +63,16 @@ def read(scope: Scope, texts: Texts, start: InitialState, counts: Sequence[int],
     """`counts` are the first field's points."""
     box, equations = scope.box, [scope.equation(label, text) for label, text in texts.equations.items()]
     system = Equations(box, scope.fields, (rows.steady if box.steady else rows.evolving)(equations, scope, start))
+    typed = texts.conditions(scope)
+    system, kicked = taken_out(system, typed)
     _require_supported(system)
     linear = start.linear(system)
     if not box.steady or len(system.fields) == 1:
         diagnosis.require_well_posed(linear)
-    conditions = {key: _completed(typed, linear, scope, *key) for key, typed in texts.conditions(scope).items()}
+    conditions = {key: _completed(given, linear, scope, *key) for key, given in typed.items()}
     integrals = [scope.equation(label, text) for label, text in texts.integrals.items()]
     try:
-        return _laid_out(system, start, conditions, integrals, counts, upwind)
+        return _laid_out(system, start, conditions, integrals, counts, upwind)._replace(kicks=kicked)
     except InputError as error:
         # An equation of first order with no rate may run either way.
         either = [k for k in linear.timeless if all(len(m.derivatives) < 2 for m in linear.rows[k])]
@@ -76,7 +80,8 @@ def read(scope: Scope, texts: Texts, start: InitialState, counts: Sequence[int],
             raise
         reverse = tuple(tuple(m.times(-1 if k in either else 1) for m in row) for k, row in enumerate(system.rows))
         try:
-            return _laid_out(replace(system, rows=reverse), start, conditions, integrals, counts, upwind)
+            reading = _laid_out(replace(system, rows=reverse), start, conditions, integrals, counts, upwind)
+            return reading._replace(kicks=kicked)
         except InputError:
             raise error from None
 

@@ -13,7 +13,7 @@ def written_out(call: ast.Call, box: Box, place: str) -> ast.expr:
     if name == "mean":
         factor = 1 / math.prod(map(box.volume, axes))
     else:
-        factor = _unseen_angle(box) if 0 in axes else 1.0
+        factor = unseen_angle(box) if 0 in axes else 1.0
     inner = call.args[0]
     for axis in axes:
         operator = ast.copy_location(ast.Name(f"int{box.coordinates[axis]}"), call.func)
@@ -34,7 +34,7 @@ def _axes(call: ast.Call, box: Box, place: str) -> list[int]:
     return [box.coordinates.index(name) for name in names or box.coordinates]
 
 
-def _unseen_angle(box: Box) -> float:
+def unseen_angle(box: Box) -> float:
     """The integral over the angles that are no axis of the box. It goes with the radius."""
     if box.geometry == "spherical":
         return 4 * math.pi
