@@ -15,9 +15,13 @@ from .._base.errors import InputError, PlimexError
 from .._linear import spectra
 from .._linear.assembled import largest
 from .._linear.scheme import TimeScheme
+from .._schemes import pseudo_time
 from .._schemes.marching import March, Stopped
+from .._schemes.newton import ILL_CONDITIONED
+from .._schemes.pseudo_time import Stage
 from .._schemes.sizes import Sizes
 from .._schemes.stages import Dynamics, Window
+from .._schemes.swing import swings_of
 from .corrections import Corrector, Increment, Solver
 
 _SHRINKS = 0.9  # of the residual: a round that leaves more has not shrunk it
@@ -78,6 +82,8 @@ class Rounds:
 
     def run(self) -> None:
         way, length = self.way, self.rules.first
+        if way.problem._steady and self.right.nonlinear:
+            self._settle()
         with progress.bar(len(way.ahead), "Rounds") as advance:
             while way.ahead:
                 # A last window of one step would leave the circuit little to do.
@@ -93,6 +99,24 @@ class Rounds:
                 else:
                     way.split(outcome.cause)
                     advance(-1)
+
+    def _settle(self) -> None:
+        """The one step of a nonlinear steady problem, after any steps in pseudo-time. Each is a window of rounds."""
+        latest: list[tuple[Window, Outcome]] = []
+
+        def attempt(right: Dynamics, y: np.ndarray, stage: Stage) -> np.ndarray | None:
+            window, self._solvers = Window(right, self.scheme, self.way.t, [y], self.way.ahead), {}
+            outcome = self._attempt(window, on_the_way=stage is Stage.STEP)
+            latest[:] = [(window, outcome)]
+            return None if outcome.stages is None else outcome.stages[-1]
+
+        try:
+            pseudo_time.settle(self.way, attempt)
+        except Stopped as failure:
+            if latest and (cause := latest[0][1].cause) and not isinstance(failure, Stalled):
+                raise Stopped(f"{failure} The last attempt met this: {cause}") from None
+            raise
+        self._accept(*latest[0])
 
     def _grows(self, outcome: Outcome) -> bool:
         fixed = self.right.nonlinear is None or self.corrector.job.wants_short_circuits
@@ -111,13 +135,18 @@ class Rounds:
                 np.hypot(self.stderr[-1], 0 * results.real if outcome.stderr is None else outcome.stderr[1:])
             )
 
-    def _attempt(self, window: Window) -> Outcome:
-        """The rounds of one window. The last window's best answer stands, even if its rounds stall."""
+    def _attempt(self, window: Window, on_the_way: bool = False) -> Outcome:
+        """The rounds of one window. The last window's best answer stands, even if its rounds stall.
+
+        A window that is only `on_the_way` to a steady state needs few digits.
+        """
         attempt, first, outcome = _Attempt(self, window), self.corrector.rounds, Outcome(None)
+        if on_the_way:
+            attempt.tol, attempt.accuracy, attempt.kind = pseudo_time.STEP_ACCURACY, pseudo_time.STEP_ACCURACY, "step"
         try:
             outcome = attempt.converge()
         except Stalled as stalled:
-            if len(window.steps) < len(self.way.ahead) or not any(attempt.shares):
+            if on_the_way or len(window.steps) < len(self.way.ahead) or not any(attempt.shares):
                 raise
             self.missed, outcome = str(stalled), attempt.outcome()
         finally:
@@ -172,7 +201,8 @@ class _Attempt:
             if remaining <= 0:
                 return self.outcome()
             if not self.shares[-1]:
-                if current and largest(correction.stages) <= _AT_ROUNDING * self._size(self.stages):
+                rounding = ILL_CONDITIONED if self.kind == "steady" else _AT_ROUNDING
+                if current and largest(correction.stages) <= rounding * self._size(self.stages):
                     return self.outcome()
                 if self.linear:
                     raise Stalled(
@@ -227,8 +257,8 @@ class _Attempt:
 
     def _add(self, solver: Solver, correction: Increment) -> tuple[float, float]:
         """Add as much of `correction` as shrinks the residual. Return about the rounds that remain, and the rate."""
-        sizes, start, change = self.rounds.sizes, self.window.results[-1], correction.stages
-        allowed = sizes.allowed(start, self.stages + change, self.accuracy)
+        sizes, change = self.rounds.sizes, correction.stages
+        allowed = self._allowed(self.stages + change)
         before = solver.preconditioned(self.residual)
         weighed = sizes.excess(solver.in_units(before), allowed)
         # The next correction will be about as much larger than its residual as this one was.
@@ -249,6 +279,15 @@ class _Attempt:
                     return (math.log(excess) / -math.log(max(rate, 1e-16)) if excess > 1 else 0.0), rate
             share /= 2
         return math.inf, math.inf
+
+    def _allowed(self, stages: np.ndarray) -> np.ndarray:
+        """The error that each part may keep. The swing of a steady state is in space, and not from its first guess."""
+        problem = self.rounds.way.problem
+        allowed = self.rounds.sizes.allowed(self.window.results[-1], stages, self.accuracy)
+        if self.kind == "steady" and problem._steady and self.corrector.job.shots is None and np.isfinite(stages).all():
+            swings = swings_of(problem, stages).above_rounding(self.accuracy)
+            return np.minimum(allowed, self.accuracy * swings.sizes)
+        return allowed
 
     def _size(self, stages: np.ndarray) -> float:
         return max(self.rounds.size, largest(self.window.results_in(stages)))

@@ -57,6 +57,7 @@ def solve(request: Request, assessment: Assessment, job: Job, window: int | None
     history = Posed(assessment).sizes if checked or discretization.solved else None
     with _counts(request, assessment, job, rules, checked) as counts:
         way = March(problem, discretization.system.t)
+        way.pseudo_steps = _pseudo_steps(assessment, request)
         rounds = set_up(request, job, way, discretization.system.scheme, rules, history, counts)
         stopped = Stopped(discretization.stopped) if discretization.stopped else None
         try:
@@ -91,6 +92,12 @@ def set_up(
     return Rounds(way, scheme, corrector, rules, Sizes(problem, history))
 
 
+def _pseudo_steps(assessment: Assessment, request: Request) -> list[float]:
+    """The lengths that led the classical check to a steady state. They spare the device the attempts that failed."""
+    known = request.problem._steady and request.problem._nonlinear is not None and request.options.check
+    return list(assessment.discretization.marched.pseudo_steps) if known else []
+
+
 def _checked(request: Request, assessment: Assessment, job: Job) -> bool:
     """Warn of the grid and the steps. False if the classical solution ends early, as the device's then will."""
     try:
@@ -118,6 +125,7 @@ def _rules(request: Request, assessment: Assessment, job: Job, window: int | Non
     of_window, most = _OF_A_STEP * discretization.followed.local if discretization.followed else math.inf, math.inf
     if job.shots is not None:  # a window that fails is halved, and its rounds are lost
         most = _ROUNDS_PER_WINDOW * math.ceil(steps / first) * (1 if request.problem._nonlinear is None else 2)
+        most *= 1 + len(_pseudo_steps(assessment, request))
     return Rules(tol, of_parts, of_window, first, longest, options.max_rounds or most)
 
 
@@ -179,6 +187,7 @@ def _settings(request: Request, assessment: Assessment, job: Job, rounds: Rounds
     )
     work = ["chose the grid by solving the equation"] if request.whole_tol else []
     work += ["chose the steps by solving the equation"] if assessment.discretization.solved else []
+    work += ["chose the steps in pseudo-time by solving the equation"] if _pseudo_steps(assessment, request) else []
     work += [assessment.discretization.work] if assessment.discretization.work else []
     if (rounds.corrector.units != 1).any():
         work.append("scaled the unknowns by their sizes")
@@ -198,6 +207,8 @@ def _settings(request: Request, assessment: Assessment, job: Job, rounds: Rounds
 
 def _windows_in_words(request: Request, rounds: Rounds) -> str:
     words = f"{len(rounds.windows)} of up to {max(rounds.windows, default=0)} step(s), each read out whole"
+    if rounds.way.pseudo_steps:
+        words += f"; {len(rounds.way.pseudo_steps)} step(s) in pseudo-time led to the steady state"
     if rounds.way.added:
         words += f"; {rounds.way.added} step(s) were halved for Newton's method"
     if request.problem._nonlinear is None and not (request.options.window or request.options.refine):

@@ -138,7 +138,7 @@ def _discretized(request: Request) -> Discretization:
         ends = np.array([problem.t_start, problem.t_end])
         return Discretization(problem, ContinuousSystem(problem._equation, ends, NoSteps()), known=TimeError(0.0))
     if problem._steady:
-        return _steady(problem)
+        return _steady(request)
     if isinstance(problem, Recurrence):  # it is its own equation
         count = steps if isinstance(steps, int) else problem._paper_steps or 1
         require_history(problem._equation, count, EULER)
@@ -179,10 +179,15 @@ def discretize_unheld(request: Request, points: int) -> Discretization:
     )
 
 
-def _steady(problem: Problem) -> Discretization:
-    system = steady_system(problem)
+def _steady(request: Request) -> Discretization:
+    problem, system = request.problem, steady_system(request.problem)
+    if problem._nonlinear is not None:
+        found = Discretization(problem, system, known=TimeError(0.0))
+        if request.options.check and not found.reference.y.any():  # which refuses at once if there is no steady state
+            warn("Zero is a steady state, and it is the first guess. There may be others; pass a guess as initial.")
+        return found
     shifted = system.equation is not problem._equation
-    if problem._nonlinear is None and not problem._equation.operators.implicit.sources:
+    if not problem._equation.operators.implicit.sources:
         which = "solution of mean zero" if shifted else "only solution"
         warn(
             f"The steady problem has no source and no boundary data, so its {which} is zero. For the equilibrium of a "

@@ -14,15 +14,18 @@ from .._base import progress
 from .._base.errors import InputError
 from .._linear import classical
 from .._linear.scheme import TimeScheme
+from . import pseudo_time
 from .marching import March
+from .pseudo_time import Stage
 from .sizes import Sizes
 from .stages import Dynamics, Step
 
 CONVERGED = 1e-11  # the accuracy of a step that stands for the scheme's exact solution
+ILL_CONDITIONED = 1e-6  # of the solution: a correction below this that gains nothing with a new Jacobian is rounding
 
 _ITERATIONS = 10  # with one Jacobian
 _SLOW = 0.02  # a contraction above which the next step takes a new Jacobian
-_DAMPED_ITERATIONS, _STEADY_ITERATIONS = 12, 60  # with new Jacobians each time; a steady problem has no other remedy
+_DAMPED_ITERATIONS = 12  # with new Jacobians each time
 _LEAST_SHARE = 1e-3  # of a correction
 _NOISE = 100.0  # times what is allowed: corrections this small that no longer shrink are rounding
 
@@ -106,10 +109,12 @@ class Newton:
             if (solve := _solver(step, [self.right.jacobians(t, y) for t, y in pairs])) is None:
                 return None
             change, share = solve(step.residual(results, stages)), 1.0
-            size = self.sizes.excess(change, self.sizes.allowed(results[-1], stages + change, self.accuracy))
-            if size <= _NOISE:
+            allowed = self.sizes.allowed(results[-1], stages + change, self.accuracy)
+            if (size := self.sizes.excess(change, allowed)) <= _NOISE:
                 return stages + change
-            while not np.linalg.norm(solve(step.residual(results, stages + share * change))) < np.linalg.norm(change):
+            while not self.sizes.excess(solve(step.residual(results, stages + share * change)), allowed) < size:
+                if size * self.accuracy <= ILL_CONDITIONED:
+                    return stages
                 if (share := share / 2) < _LEAST_SHARE:
                     return None
             stages = stages + share * change
@@ -129,11 +134,14 @@ def march(way: March, scheme: TimeScheme, accuracy: float = CONVERGED, known: np
 
 
 def _marched(way: March, scheme: TimeScheme, accuracy: float, sizes: Sizes) -> March:
+    if way.problem._steady:
+        way.accept(pseudo_time.settle(way, partial(_towards_rest, scheme, sizes, accuracy))[None])
+        return way
     newton = Newton(Dynamics(way.problem), scheme, sizes, accuracy)
     with progress.bar(len(way.ahead), "Time steps") as advance:
         while way.ahead:
             times = [*way.t[-2:], way.ahead[-1]]
-            result = newton.step(times, way.y[-2:], _STEADY_ITERATIONS if way.steady else _DAMPED_ITERATIONS)
+            result = newton.step(times, way.y[-2:], Stage.DIRECT.value if way.steady else _DAMPED_ITERATIONS)
             if result is None:
                 way.split()
                 advance(-1)
@@ -142,6 +150,13 @@ def _marched(way: March, scheme: TimeScheme, accuracy: float, sizes: Sizes) -> M
                 sizes.see(result)
                 advance(1)
     return way
+
+
+def _towards_rest(
+    scheme: TimeScheme, sizes: Sizes, accuracy: float, right: Dynamics, y: np.ndarray, stage: Stage
+) -> np.ndarray | None:
+    accuracy = pseudo_time.STEP_ACCURACY / _NOISE if stage is Stage.STEP else accuracy
+    return Newton(right, scheme, sizes, accuracy).step([0.0, 1.0], [y], stage.value)
 
 
 def _solver(step: Step, jacobians: Sequence[Any]) -> Solver | None:
