@@ -142,6 +142,10 @@ def deltas_in(tree: Tree) -> Iterator[Hat | Instant]:
             yield from deltas_in(inner.tree)
 
 
+def holds_instant(tree: Tree) -> bool:
+    return any(isinstance(one, Instant) for one in deltas_in(tree))
+
+
 def sifted(tree: Tree, box: Box, place: str) -> Tree:
     """`tree` with the factors of each delta taken at its place, where they need be neither smooth nor finite nearby."""
     if not _holds_delta(tree):

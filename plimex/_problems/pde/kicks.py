@@ -70,7 +70,7 @@ def _split(monomial: Monomial, field: int, box: Box) -> tuple[list[Monomial], li
         )
     rest, kicks = [], []
     for factor, deltas in delta.expanded(monomial.scale, place):
-        if any(isinstance(one, Instant) for one in delta.deltas_in(factor)):
+        if delta.holds_instant(factor):
             remedy = "move delta(t - a) out of it, as in delta(t - a)*dx(V)"
             raise refusal(place, f"has a delta in time under a derivative or an integral; {remedy}.")
         term = delta.DeltaTerm(factor, tuple(one for one in deltas if isinstance(one[0], Hat)))

@@ -62,7 +62,10 @@ class Scope:
 
     def formula(self, label: str, text: str) -> complex | Formula:
         reader = _Expander(self, label, text)
-        return reader.formula(syntax(reader.where, text))
+        formula = reader.formula(syntax(reader.where, text))
+        if isinstance(formula, Formula) and delta.holds_instant(formula.tree):
+            raise refusal(reader.where, "holds a delta in time, which has no value; put it into the equation.")
+        return formula
 
 
 def sides(label: str, text: Any) -> list[ast.expr]:
