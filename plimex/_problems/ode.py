@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -19,12 +20,12 @@ from .._operators.operator import Operator, Operators
 from .._operators.semidiscrete import Semidiscrete, Start
 from .base import Data, Problem, describe_span, span
 from .conditions import formulas_in
+from .constraints import DENSE_RANK, ConsistentStart
 from .formulas import Formula
 from .functions import COORDINATES, at, is_own, parameters, starts_with_space
 from .impulses import checked_impulses
 from .user_functions import UserFunction
 
-_DENSE_RANK = 2000  # unknowns up to which an SVD tells whether the mass is singular
 _CHECKED_AT_ONCE = 2**15  # unknowns, beyond which an operation and operators become arrays only when a solve needs them
 
 
@@ -36,6 +37,7 @@ class LinearODE(Problem):
     an array or a SciPy sparse matrix, real or complex, or a function of t that returns one. Schemes
     treat the terms over `eps` implicitly and the others explicitly. `mass` is a constant matrix, by
     default the identity. If it is singular, some equations are constraints, and every term is implicit.
+    `y0` is then moved so that it meets them, with mass @ y0 kept.
     `impulses` lists pairs (t, jump): y gains the vector `jump` at t, and a solution holds the value after it.
 
     A matrix may also be a PennyLane operator, and `y0` an operation, which stands for the state that it makes.
@@ -92,6 +94,11 @@ class LinearODE(Problem):
         self._equation = Semidiscrete(
             self._split(first, size, matrix), Layout.grid({"state": size}), entries, start=start, impulses=jumps
         )
+        if self._constrained:
+            self._consistent = ConsistentStart(self._equation, None, self.t_start)
+            if self._consistent.moved:  # from the state that any operation makes, too
+                operators = self._split(self._consistent.y0, size, matrix)
+                self._equation = replace(self._equation, operators=operators, start=None)
 
     def __repr__(self) -> str:
         return f"LinearODE({self._equation.size} unknowns, {describe_span(self)}, eps={self.eps:g})"
@@ -240,7 +247,7 @@ def is_singular(mass: sp.coo_array) -> bool:
     matrix.eliminate_zeros()
     if not np.diff(matrix.indptr).all() or sp.csgraph.structural_rank(matrix) < matrix.shape[0]:
         return True
-    if matrix.shape[0] > _DENSE_RANK or matrix.nnz == matrix.shape[0]:
+    if matrix.shape[0] > DENSE_RANK or matrix.nnz == matrix.shape[0]:
         return False
     dense = matrix.toarray()
     return bool(np.linalg.matrix_rank(dense / np.abs(dense).max(axis=1, keepdims=True)) < len(dense))

@@ -111,3 +111,25 @@ def test_a_first_order_constraint_takes_its_value_at_either_wall(side, origin):
     bc = {"x-": "dx(n) = 0", "x+": "dx(n) = 0", side: ["dx(n) = 0", "E = 0"]}
     sol = plimex.solve_classical(PDE(["dt(n) = lap(n)", "dx(E) = n"], n=8, t_end=1, initial={"n": 1}, bc=bc), 1)
     assert sol["E"][0] == pytest.approx(sol.grid("E") - origin)
+
+
+@pytest.mark.parametrize(
+    ("mass", "start"),
+    [
+        ([[1, 0], [0, 0]], [4, 12]),  # the second unknown has no rate
+        ([[1, 1], [0, 0]], [1, 3]),  # their sum has one
+        ([[1, 1], [1e-9, 1e-9]], [1, 3]),  # and no row of the mass is empty
+    ],
+)
+def test_a_linear_ode_starts_on_its_constraint(mass, start):
+    share = mass[1][0]
+    stiff = np.array([[-1, -1], [3e-9, -1e-9]]) + np.array([[0, 0], [-share, -share]])
+    sol = plimex.solve(plimex.LinearODE([4, 0], 1, stiff=stiff, mass=mass), 2)
+    assert sol.y[0] == pytest.approx(start) and "consistent initial values" in sol.settings["classical work"]
+    assert sol.y[:, 1] == pytest.approx(3 * sol.y[:, 0], abs=0.02)
+
+
+def test_constraints_of_index_two_start_as_given():
+    problem = plimex.LinearODE([0, 1], 1, stiff=[[0, 1], [1, 0]], source=lambda t: [0, -t], mass=[[1, 0], [0, 0]])
+    sol = plimex.solve_classical(problem, 2)
+    assert sol.y == pytest.approx(np.array([[0, 1], [0.5, 1], [1, 1]]))

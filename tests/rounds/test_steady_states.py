@@ -93,7 +93,7 @@ def test_the_swing_is_resolved_however_far_the_first_guess_is():
 def test_the_steps_in_pseudo_time_are_the_devices_own():
     problem = PDE("0.1*lap(T) + 1361 = 5.67e-8*T^4", n=4, bc="dx(T) = 0")
     with no_solvers():
-        sol = plimex.solve(problem, options=Options(check=False))
+        sol = plimex.solve(problem, precondition="diagonal", options=Options(check=False))
     assert "in pseudo-time" in sol.settings["windows"] and "by solving" not in sol.settings["classical work"]
     assert sol["T"][0] == pytest.approx((1361 / SIGMA) ** 0.25, rel=1e-3)
     assert "chose the steps in pseudo-time by solving" in plimex.solve(problem).settings["classical work"]

@@ -123,8 +123,17 @@ def require_above_rounding(system: Equations, axes: Sequence[Axis]) -> None:
 
 def check_upwinding(system: Equations, axes: Sequence[Axis]) -> None:
     """Warn where opposite streams collide within a cell, as the viscosity of each then exceeds their diffusion."""
+    if (k := colliding_axis(system, axes)) is not None:
+        warn(
+            f"Streams along {system.box.coordinates[k]} collide within a cell, where advection='upwind' adds more "
+            "diffusion than they have; use advection='central', or write them as a density and a flux."
+        )
+
+
+def colliding_axis(system: Equations, axes: Sequence[Axis]) -> int | None:
+    """An upwind axis along which opposite streams collide within a cell."""
     if not any(axis.upwind for axis in axes):
-        return
+        return None
     box, velocity = system.box, velocity_axis(system)
     samples = Samples.of(box, system.used, _POINTS)
     for k in (k for k, axis in enumerate(axes) if axis.upwind and k != velocity):
@@ -143,7 +152,5 @@ def check_upwinding(system: Equations, axes: Sequence[Axis]) -> None:
             )
         fastest, span = np.abs(speeds).mean(axis=0).max(), box.span[1] - box.span[0]
         if collisions * axes[k].spacing > fastest > 0 and (box.steady or fastest * span > _CROSSINGS * box.length(k)):
-            warn(
-                f"Streams along {box.coordinates[k]} collide within a cell, where advection='upwind' adds more "
-                "diffusion than they have; use advection='central', or write them as a density and a flux."
-            )
+            return k
+    return None
