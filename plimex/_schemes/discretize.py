@@ -20,7 +20,7 @@ from .._operators.semidiscrete import Semidiscrete
 from .._problems import constraints
 from .._problems.base import Problem
 from .._problems.ode import Recurrence
-from . import adaptive, conditions, following, newton, pulses, singular, stepwise, time_error
+from . import adaptive, conditions, flat, following, newton, pulses, singular, stepwise, time_error
 from .direct import ContinuousSystem, NoSteps
 from .following import Followed
 from .marching import March, Stopped
@@ -85,12 +85,18 @@ class Discretization:
     @cached_property
     def reference(self) -> Reference:
         with progress.stage("Solving classically", _WITHOUT_CHECKS):
-            if self.problem._nonlinear is None:
-                system = self.system
-                large = not system.continuous and is_large(system.equation, system.steps, system.scheme)
-                return stepwise.solve(self.problem, system) if large else classical.solve(system)
-            y = self.marched.history()
-            return Reference(y[:0], y, newton.CONVERGED * largest(y))
+            found = self._solved()
+            if self.problem._steady and self.system.equation is self.problem._equation:
+                return found._replace(y=np.array([found.y[0], flat.polished(self.problem, found.y[1], _steady_state)]))
+            return found
+
+    def _solved(self) -> Reference:
+        if self.problem._nonlinear is None:
+            system = self.system
+            large = not system.continuous and is_large(system.equation, system.steps, system.scheme)
+            return stepwise.solve(self.problem, system) if large else classical.solve(system)
+        y = self.marched.history()
+        return Reference(y[:0], y, newton.CONVERGED * largest(y))
 
     @cached_property
     def marched(self) -> March:
@@ -194,6 +200,11 @@ def _steady(request: Request) -> Discretization:
             "conserved quantity, let nothing pass the boundaries, and add an equation such as 'integral(p) = 1'."
         )
     return Discretization(problem, system, known=TimeError(0.0), work=singular.WORK if shifted else "")
+
+
+def _steady_state(problem: Problem) -> np.ndarray:
+    """Of a problem that is not singular."""
+    return Discretization(problem, _system(problem, STEADY_TIMES, EULER))._solved().y[1]
 
 
 def steady_system(problem: Problem, checked: bool = True) -> LinearSystem:

@@ -143,3 +143,13 @@ def test_a_nonlinear_one_finds_the_branch_near_its_guess(guess, middle):
 def test_a_nonlinear_one_with_no_solution_is_refused():
     with pytest.raises(PlimexError, match="no steady state"):
         plimex.solve(bratu(4, n=15))
+
+
+@pytest.mark.parametrize(
+    ("loss", "level"), [("5*(T - 293)", 295), ("5.67e-8*(T^4 - 293^4)", (10 / 5.67e-8 + 293**4) ** 0.25)]
+)
+def test_a_thin_conductor_is_not_refined_for_the_rounding_of_its_level(loss, level):
+    bc = {"x-": "dx(T) = 0", "x+": f"400*dx(T) + {loss} = 0"}
+    sol = plimex.solve(PDE("400*lap(T) = -1e4", domain=(0, 0.001), bc=bc))
+    assert len(sol.x) <= 64
+    assert sol["T"][0] - level == pytest.approx(12.5 * (1e-6 - sol.x**2), abs=3e-7)  # it varies by 1.25e-5
