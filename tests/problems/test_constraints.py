@@ -36,7 +36,7 @@ def test_an_explicit_term_reads_the_consistent_value():
 
 @pytest.mark.parametrize(("constraint", "value"), [("w^3 = 8*u", 2), ("exp(w) = 1e6*u", np.log(1e6))])
 def test_a_nonlinear_constraint_needs_no_first_guess(constraint, value):
-    sol = plimex.solve_classical(PDE(["dt(u) = -w", constraint], n=3, t_end=0.01, initial={"u": 1}), 1)
+    sol = plimex.solve_classical(PDE(["dt(u) = -w", constraint], n=3, t_end=0.01, initial=1), 1)
     assert sol["w"][0] == pytest.approx(value, rel=1e-10)
 
 

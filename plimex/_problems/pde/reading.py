@@ -46,11 +46,13 @@ class Texts(NamedTuple):
 
 def initial_values(given: Any, scope: Scope, texts: Texts) -> list[Any]:
     """A value for each field. One whose equation has no rate needs none, and then takes a first guess."""
-    values = initial.by_name(given, scope.fields)
+    bare = given is not None and not isinstance(given, Mapping) and not scope.box.steady
+    values = initial.by_name({scope.fields[0]: given} if bare else given, scope.fields)
     if missing := [field for field, name in enumerate(scope.fields) if name not in values]:
         monomials = [m for label, text in texts.equations.items() for m in scope.equation(label, text)]
         moving = {*scope.rates, *(leaf.field for m in monomials for leaf in m.leaves() if leaf.rate and leaf.weight)}
         if needed := [scope.fields[field] for field in missing if field in moving]:
+            initial.by_name(given, scope.fields)  # several fields with a rate need a dictionary
             raise InputError(f"initial has no value for {', '.join(needed)}; add one for each field, such as 0.")
         conditions = texts.conditions(scope)
         nonlinear = _is_nonlinear([monomials], conditions)
