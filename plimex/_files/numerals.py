@@ -30,6 +30,11 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell)) or _separator([cell]) is not None
 
 
+def has_no_value(cell: str) -> bool:
+    """Whether a cell is a program's mark for a value that is missing or not finite, such as NaN or #DIV/0!."""
+    return bool(_NO_VALUE.fullmatch(cell))
+
+
 def is_unit(cell: str) -> bool:
     """Whether a cell is a common unit, such as mol/l, or any text in brackets."""
     return bool(_UNIT.fullmatch(cell))
@@ -39,7 +44,7 @@ def is_word(cell: str) -> bool:
     """Whether a cell is text that cannot have been meant as an entry. NaN, 5%, sqrt(2) and -i may have been."""
     if cell in ("#", "e", *IMAGINARY_UNITS):
         return True
-    if _NO_VALUE.fullmatch(cell) or _LIKE_NUMBER.fullmatch(cell):
+    if has_no_value(cell) or _LIKE_NUMBER.fullmatch(cell):
         return False
     try:
         parse("", cell.lower() if "(" in cell else cell, (), dict.fromkeys(IMAGINARY_UNITS, 1.0))

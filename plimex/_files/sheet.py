@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import reprlib
 from pathlib import Path
 
@@ -10,7 +11,10 @@ from .._base.validate import refusal
 from . import headings
 from .cells import Row, read_rows
 from .headings import are_years, is_name
-from .numerals import IMAGINARY_UNITS, is_number
+from .numerals import IMAGINARY_UNITS, has_no_value, is_number
+
+_FILL_IN = "the value is missing or not finite, so fill it in"
+_HTML_ENTITY = re.compile(r"&#?\w+;")
 
 
 class Sheet:
@@ -29,7 +33,7 @@ class Sheet:
         self.path, self.matrix, self.shape = path, matrix, shape
         self.delimiter, rows = read_rows(path)
         if not any(row.has_number for row in rows):
-            raise refusal(path, "holds no numbers; separate them with commas, semicolons, tabs or spaces.")
+            raise self._split_by_html(rows) or self._no_numbers(rows)
         indents = [next(k for k, cell in enumerate(row.cells) if cell) for row in rows if any(row.cells)]
         margin = min(indents) if len(rows) > 1 else 0  # in a single row, an empty cell is a missing entry
         rows = [row._replace(cells=row.cells[margin:] or [""]) for row in rows]
@@ -137,9 +141,29 @@ class Sheet:
         raise refusal(self.path, f"{cause}; keep only {needed}{hint}{self.column_hint()}.")
 
     def _not_a_number(self, line: int, cell: str, k: int, hint: str = "") -> InputError:
-        held = reprlib.repr(cell) if cell else "an empty cell"
-        cause = f"line {line} holds {held} in column {self.positions[k]}, which is not a number"
-        return refusal(self.path, f"{cause}; write each entry like 0, -1234.5, 1e-3 or -1i, with no unit{hint}.")
+        if split := self._split_by_html([*self.above, *self.rows]):
+            return split
+        place = f"line {line} holds {reprlib.repr(cell) if cell else 'an empty cell'} in column {self.positions[k]}"
+        if has_no_value(cell) and any(map(is_number, self.column(k))):  # no other column is meant
+            return refusal(self.path, f"{place}, which is not a number; {_FILL_IN}.")
+        remedy = f"write each entry like 0, -1234.5, 1e-3 or -1i, with no unit{hint}"
+        return refusal(self.path, f"{place}, which is not a number; {remedy}.")
+
+    def _no_numbers(self, rows: list[Row]) -> InputError:
+        if marks := [cell for row in rows for cell in row.cells if has_no_value(cell)]:
+            return refusal(self.path, f"holds no numbers, but {marks[0]!r} in their place; {_FILL_IN}.")
+        found = f", as line {rows[-1].line} splits into {reprlib.repr(rows[-1].cells)}" if rows else ""
+        return refusal(self.path, f"holds no numbers{found}; separate them with commas, semicolons, tabs or spaces.")
+
+    def _split_by_html(self, rows: list[Row]) -> InputError | None:
+        """The cause of a refusal, if the only semicolons at which the lines were split end HTML entities."""
+        if self.delimiter != ";" or any(";" in _HTML_ENTITY.sub("", row.text) for row in rows):
+            return None
+        for row in rows:
+            if entity := _HTML_ENTITY.search(row.text):
+                cause = f"line {row.line} holds the HTML {entity[0]!r}, whose semicolon separates cells here"
+                return refusal(self.path, f"{cause}; write the label as plain text, or put it in quotes.")
+        return None
 
     def column_hint(self) -> str:
         """How to name a column of numbers, if that could settle which vector is meant."""

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+import plimex
 from plimex._base.errors import InputError
 from plimex._files.tables import read_table
 
@@ -284,3 +285,25 @@ def test_a_total_shows_whether_a_column_that_counts_is_data(tmp_path):
     summed, indexed = rows("A,B,Total / 1,5,6 / 2,7,9"), rows("Tank,Free,Total / 1,5,8 / 2,7,3")
     np.testing.assert_array_equal(read_as(tmp_path, summed, (2, 2), square=True), [[1, 5], [2, 7]])
     np.testing.assert_array_equal(read_as(tmp_path, indexed, (2, 2), square=True), [[5, 8], [7, 3]])
+
+
+def y0_in(folder, text):
+    (folder / "y0.csv").write_text(text)
+    (folder / "p.toml").write_text('equation = "ode"\nt_end = 1\ny0 = "y0.csv"\nstiff = [[-1, 0], [0, -1]]')
+    return plimex.read_problem(folder / "p.toml")[0].y0
+
+
+@pytest.mark.parametrize(("first", "second"), [("A", "C&amp;D"), ("CO&#8322;", "H&#8322;O")])
+def test_html_in_a_label_is_named_as_the_cause_and_the_remedy_works(tmp_path, first, second):
+    with pytest.raises(plimex.PlimexError, match=r"line [23] holds the HTML '&.*;'.* put it in quotes"):
+        y0_in(tmp_path, f"name,y0\n{first},1.5\n{second},2\n")
+    assert y0_in(tmp_path, f'name,y0\n"{first}",1.5\n"{second}",2\n').tolist() == [1.5, 2]
+
+
+@pytest.mark.parametrize(
+    "text", ["a,NaN\nb,2", "name,y0\na,NaN\nb,2", "x,y0\n0.1,NaN\n0.2,3", "a,#DIV/0!\nb,2", "name,y0\na,NaN\nb,NaN"]
+)
+def test_a_missing_value_is_named_as_the_cause_and_no_other_column_is_advised(tmp_path, text):
+    with pytest.raises(plimex.PlimexError, match=r"'(NaN|#DIV/0!)' .*; the value is missing or not finite") as caught:
+        y0_in(tmp_path, text)
+    assert "column =" not in str(caught.value)
