@@ -189,7 +189,7 @@ def heat(n: int) -> Any:
 
 def shots() -> None:
     print("| Problem | tol | Error from the scheme, in so many rounds, for each seed |")
-    over_seeds("heat, 16 points, 8 steps", heat(16), 8, 1e-6, 10, shots=10**6)
+    over_seeds("heat, 16 points, 32 steps", heat(16), 32, 1e-6, 10, shots=10**8)
 
 
 def noise() -> None:

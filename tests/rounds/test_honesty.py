@@ -1,11 +1,17 @@
 """The rounds' answer comes from the device, and from no classical solver."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from no_solvers import SolverCalled, no_solvers
 
 import plimex
 from plimex import Options
+from plimex._drivers import rounds
+from plimex._readout.answer import Answer
+from plimex._run import driver
 from plimex._run.backend import Backend
 
 PAIR = plimex.ODE(lambda t, y: [-y[0] * y[1], y[0] - y[1] ** 2], [1.0, 0.5], 2.0)
@@ -60,3 +66,28 @@ def test_rounds_with_shots_claim_no_constant_that_was_not_found():
     sol = plimex.solve(rod, 2, 0.05, shots=100_000, seed=0, options=plimex.Options(refine=True, mitigate=True))
     assert "residual" in sol.settings["classical work"]
     assert "found the constant" not in f"{sol} {sol.settings} {sol.counts}"
+
+
+def rounds_with_no_circuit(monkeypatch, problem, steps, tol):
+    """The loaded data are taken as the correction. That may gain little at first, so no round counts as a stall."""
+    monkeypatch.setattr(driver, "execute", lambda job, design, *_, **__: Answer(design.system.F, 1.0))
+    monkeypatch.setattr(rounds, "_SHRINKS", 1.5)
+    sol = plimex.solve(problem, steps, tol, options=Options(refine=True))
+    assert sol.error_bound < tol
+    return sol.rounds
+
+
+@pytest.mark.slow
+def test_the_manuals_example_of_rounds_needs_the_circuit(monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "nonlinear.md").read_text(encoding="utf-8")
+    example, names = re.search(r"```python\n(rod = .*?)```", manual, re.DOTALL)[1], {"plimex": plimex}
+    exec(example, names)
+    sol = names["sol"]
+    steps, tol = len(sol.t) - 1, sol.settings["tol"]
+    assert sol.error_bound < tol
+    assert 3 * sol.rounds < rounds_with_no_circuit(monkeypatch, names["rod"], steps, tol) == steps
+
+
+def test_rounds_of_two_steps_do_not_need_it_as_the_manual_says(monkeypatch):
+    rod = plimex.Heat(4, a=1, u0=lambda x: 1.0 * (x < 0.5), t_end=0.05)
+    assert rounds_with_no_circuit(monkeypatch, rod, 2, 1e-4) == 2
