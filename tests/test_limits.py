@@ -1,11 +1,15 @@
 """Limits on memory, a standard output that fails, and paths that start with ~."""
 
+import functools
 import os
 import subprocess
 import sys
+import textwrap
 
 import numpy as np
 import pytest
+import scipy.fft
+import scipy.sparse.linalg
 
 import plimex
 from plimex import _cli
@@ -106,3 +110,69 @@ def test_a_refusal_asks_for_more_memory_than_there_is(monkeypatch):
     monkeypatch.setattr(memory, "capacity", lambda: int(1.47 * 2**30))
     with pytest.raises(plimex.PlimexError, match=r"needs about 1\.49 GiB of memory, and .* 1\.47 GiB; try this"):
         memory.require(int(1.19 * 2**30), "It", "try this")
+
+
+def in_a_fresh_process(script):
+    return subprocess.run([sys.executable, "-c", textwrap.dedent(script)], capture_output=True, text=True, timeout=120)
+
+
+@pytest.mark.slow
+@linux
+def test_superlu_prints_nothing_near_the_limit_of_memory():
+    done = in_a_fresh_process("""
+        import resource, psutil, scipy.sparse as sp
+        from plimex._linear.classical import factorise
+        line = sp.diags_array([-1.0, 2.5, -1.0], offsets=[-1, 0, 1], shape=(200, 200))
+        matrix, failures = sp.csr_array(sp.kronsum(line, line)), 0
+        factorise(matrix)
+        used = psutil.Process().memory_info().vms
+        for spare in range(-200, 200, 20):
+            resource.setrlimit(resource.RLIMIT_AS, (used + spare * 2**20, resource.RLIM_INFINITY))
+            try:
+                factorise(matrix)
+            except MemoryError:
+                failures += 1
+        print(failures > 0, end="")
+    """)
+    assert (done.stdout, done.stderr, done.returncode) == ("True", "", 0)
+
+
+@pytest.mark.slow
+@linux
+def test_ctrl_c_ends_a_long_factorisation_and_the_next_solve_does_not_wait_for_it():
+    """These factors would take many minutes, and so far longer than the process is given."""
+    done = in_a_fresh_process("""
+        import os, signal, threading, plimex
+        from plimex._linear import classical
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        splu = classical.splu
+
+        def announced(matrix):
+            threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
+            return splu(matrix)
+
+        classical.splu = announced
+        try:
+            plimex.solve_classical(plimex.PDE("dt(u) = (1 + x*y*z)*lap(u)", n=[56] * 3, t_end=1, initial=1), 1)
+        except KeyboardInterrupt:
+            classical.splu = splu
+            print(plimex.solve_classical(plimex.Heat(2000, a=1.0, u0=1.0, t_end=1e-9), 1).y[-1, 1000].round(3))
+            raise SystemExit(3)
+    """)
+    assert (done.stdout, done.stderr, done.returncode) == ("1.0\n", "", 3)
+
+
+@pytest.mark.slow
+def test_heat_in_four_dimensions_is_checked_with_no_factors_of_the_grid(monkeypatch):
+    def of_coarse_grids(matrix):
+        assert matrix.shape[0] < 15**4
+        return scipy.sparse.linalg.splu(matrix)
+
+    monkeypatch.setattr("plimex._linear.classical.splu", of_coarse_grids)
+    sol = plimex.solve(plimex.Heat(15, a=1.0, u0=1.0, t_end=0.01, dim=4), 1, 0.01)
+    # One Euler step divides each sine mode by 1 + τλ.
+    rates = (32 * np.sin(np.arange(1, 16) * np.pi / 32)) ** 2
+    modes = scipy.fft.dstn(np.ones([15] * 4), 1) / (1 + 0.01 * functools.reduce(np.add.outer, [rates] * 4))
+    np.testing.assert_allclose(sol["u"][-1], scipy.fft.idstn(modes, 1), atol=0.01)
+    assert sol.settings["checked"]
+    assert sol.error_bound < 0.01

@@ -12,7 +12,6 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.fft
-import scipy.linalg as la
 
 from .._base import progress
 from .._base.memory import require
@@ -100,10 +99,7 @@ def _decomposition(source: Padded) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     flow, matrix = source.flow, source.flow.H.tocsr().toarray()
     if flow.projects:
         matrix = np.column_stack([matrix, flow.source / flow.K])
-    try:
-        left, values, right = la.svd(matrix, full_matrices=False)
-    except la.LinAlgError:
-        left, values, right = la.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    left, values, right = spectra.svd(matrix)
     return left, values, right[:, : len(left)]
 
 

@@ -162,6 +162,12 @@ class AssembledSystem:
         pointers = np.concatenate([[0], np.cumsum(keep)])[H.indptr].astype(H.indptr.dtype)
         return sp.csr_array((H.data[keep], H.indices[keep], pointers), shape=H.shape)
 
+    def transformed(self, basis: Basis | None, H: BlockMatrix) -> "AssembledSystem":
+        """A system as written, in the `basis` where its matrix is `H`."""
+        real = all(part.dtype.kind != "c" for part in (self.H, self.F, self.y0))
+        modes = replace(self, H=H, basis=basis, real=real)
+        return replace(modes, F=modes.in_basis(self.F))
+
     def scaled(self, rows: np.ndarray, columns: np.ndarray) -> "AssembledSystem":
         """The system for u / columns, with its equations multiplied by `rows`."""
         ones, H = np.ones(len(rows)), self.H

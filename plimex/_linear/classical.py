@@ -8,9 +8,9 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import expm_multiply, splu
+from scipy.sparse.linalg import SuperLU, expm_multiply, splu
 
-from .._base import progress
+from .._base import interruptible, progress
 from .._base.errors import InputError
 from .assembled import AssembledSystem, largest
 from .coupling import Coupling
@@ -19,6 +19,7 @@ from .system import LinearSystem
 
 _ROUNDING = float(np.finfo(float).eps)
 _MANY_BLOCKS, _SMALL_BLOCK = 2**14, 8  # rows of a matrix, and of each block, for which the inverse is worth holding
+_QUICK_FACTORS = 1500  # rows, up to which even factors that fill in take under a second
 _DENSE_EXPONENTIAL = 1500  # unknowns, up to which a dense exponential takes about a second
 _MAX_STIFFNESS = 1e12  # of ‖H‖·t_end; the exponential's rounding error grows in proportion
 _MAX_SPARSE_WORK = 1e9  # entries × ‖H‖·t_end, which takes about a minute
@@ -57,7 +58,15 @@ class ByInverse:
 def solve(system: LinearSystem) -> Reference:
     assembled = system.assembled
     pivot_sizes = Coupling(system.equation, *system.t[[0, -1]].tolist()).pivot_sizes
-    return (_exponentiate if system.continuous else _march)(assembled, pivot_sizes)
+    if system.continuous:
+        return _exponentiate(assembled, pivot_sizes)
+    equation = system.equation
+    if len(equation.layout.shapes[0]) < 3 or equation.size <= _QUICK_FACTORS or not equation.separable:
+        return _march(assembled, pivot_sizes)
+    assert equation.frozen is not None  # on the grid itself the factors would fill in
+    modes = assembled.transformed(equation.basis, system.on(equation.frozen).assembled.H)
+    found = _march(modes, pivot_sizes)
+    return found._replace(stages=modes.on_grid(found.stages))
 
 
 def row_sizes(matrix: Any, sizes: np.ndarray | None) -> np.ndarray:
@@ -76,19 +85,25 @@ def factorise(matrix: sp.sparray, sizes: np.ndarray | None = None) -> Callable[[
     if (inverse := _by_small_blocks(matrix, sizes)) is not None:
         return ByInverse(inverse)
     peaks = row_sizes(matrix, sizes)
+    factors = sparse_lu(rescale(matrix, 1 / peaks, np.ones(len(peaks))))
+
+    def solved(vector: np.ndarray) -> np.ndarray:
+        solve, vector = factors.value.solve, vector / peaks
+        if np.iscomplexobj(vector) and not np.iscomplexobj(matrix.data):
+            return solve(vector.real) + 1j * solve(vector.imag)
+        return solve(vector)
+
+    return solved
+
+
+def sparse_lu(matrix: sp.sparray) -> interruptible.Held[SuperLU]:
+    """SuperLU's factors. It prints nothing, and Ctrl-C is heard. A singular matrix raises RuntimeError."""
     try:
-        factors = splu(rescale(matrix, 1 / peaks, np.ones(len(peaks))).tocsc())
+        return interruptible.call(splu, sp.csc_array(matrix), long=matrix.shape[0] > _QUICK_FACTORS)
     except (RuntimeError, SystemError) as error:
         if "singular" in str(error):
             raise
         raise MemoryError(str(error)) from error  # SuperLU has several ways to say so
-
-    def solved(vector: np.ndarray) -> np.ndarray:
-        if np.iscomplexobj(vector) and not np.iscomplexobj(matrix.data):
-            return solved(vector.real) + 1j * solved(vector.imag)
-        return factors.solve(vector / peaks)
-
-    return solved
 
 
 def _by_small_blocks(matrix: sp.csr_array, sizes: np.ndarray | None) -> sp.csr_array | None:

@@ -4,7 +4,6 @@ import math
 import warnings
 
 import numpy as np
-import scipy.linalg as la
 import scipy.sparse as sp
 
 from . import spectra
@@ -47,7 +46,7 @@ class SingularValues:
         self._steps = max(_FIRST_STEPS, math.ceil(_GROWTH * self._steps))
         if self._rows**3 <= _DENSE_ROWS_CUBED_PER_STEP * self._steps:
             dense = self.H.tocsr().toarray()
-            values = la.svdvals(dense if self._column is None else np.column_stack([dense, self._column]))
+            values = spectra.singular_values(dense if self._column is None else np.column_stack([dense, self._column]))
             return float(values[-1]) if values[-1] > _SINGULAR * values[0] else 0.0, float(values[0]), True
         exact = self._lanczos.run_to(self._steps)
         least, greatest = max(self._lanczos.ritz(0), 0.0), self._lanczos.ritz(-1)

@@ -6,15 +6,29 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from .._base import interruptible
 from .matrices import rows_of
 
 _DENSE = 160  # rows up to which LAPACK is quicker than Lanczos
+_QUICK_SVD = 500  # rows up to which a decomposition takes well under a second
 _MAX_LANCZOS = 20_000  # iterations, after which the estimate so far is taken
 
 
 def norm(vector: np.ndarray) -> float:
     """The 2-norm, safe from overflow and underflow."""
     return float(la.norm(vector, check_finite=False))
+
+
+def singular_values(matrix: np.ndarray) -> np.ndarray:
+    return interruptible.call(np.linalg.svdvals, matrix, long=len(matrix) > _QUICK_SVD).value
+
+
+def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The reduced decomposition. NumPy's, unlike SciPy's, lets another thread hear Ctrl-C."""
+    try:
+        return interruptible.call(np.linalg.svd, matrix, False, long=len(matrix) > _QUICK_SVD).value
+    except la.LinAlgError:
+        return la.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
 def hermitian(matrix: sp.csr_array) -> sp.csr_array:

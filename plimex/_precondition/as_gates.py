@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import spsolve, spsolve_triangular
+from scipy.sparse.linalg import spsolve_triangular
 
 from .._base.errors import InputError
 from .._linear import classical
@@ -29,7 +29,7 @@ from .pauli_terms import PauliTerms
 from .stage_mixing import StageMix
 
 LARGE_GRID = 2**15  # unknowns of one step, above which planning on the grid itself takes over ten seconds
-COARSE_QUBITS = {1: 8, 2: 5, 3: 4}  # for each axis of a grid that is planned within a second, by dimension
+COARSE_QUBITS = {1: 8, 2: 5, 3: 4, 4: 3}  # for each axis of a grid that is planned within a second, by dimension
 
 _WORST_STEP = 5e3  # the condition number of a step in one octave, beyond which σ_min of all steps is out of reach
 _SOLVED_STATES = 2**8  # unknowns of operators up to which the true system is solved within a second; it fills in
@@ -92,6 +92,7 @@ def _of_diffusion(system: LinearSystem, diffusion: Diffusion) -> Formulas:
         return replace(formulas, samples=[_coarse_diffusion(system, diffusion.mix)])
     assert system.grids is not None
     sizes = [coarse_points(system.equation) >> halvings for halvings in (2, 1, 0)]
+    sizes = list(filter(None, sizes))  # in many dimensions the finest has three points
     coarse = [equation for equation in map(system.grids.coarser, sizes) if equation]
     return replace(
         formulas,
@@ -211,7 +212,7 @@ def _in_words(assemble: Callable[[], AssembledSystem]) -> Preconditioned:
 
 
 def _eliminated(system: AssembledSystem) -> np.ndarray:
-    return spsolve(sp.csc_array(system.H.tocsr()), system.F)
+    return classical.factorise(system.H.tocsr())(system.F)
 
 
 def _substituted(system: AssembledSystem) -> np.ndarray:

@@ -189,7 +189,7 @@ class Modal:
     def _peaks(self, modes: np.ndarray) -> np.ndarray:
         """Between these sorted `modes`, those that a step magnifies more than their neighbours."""
         peaks = [modes[:0]]
-        for step in set(self.alike[[0, step_lengths(self.t).argmax(), -1]].tolist()):
+        for step in set(self.alike[[0, int(step_lengths(self.t).argmax()), -1]].tolist()):
             for measure in worst_modes.MEASURES:
                 score = partial(self._growth, step, measure)
                 scores = score(modes)
@@ -200,7 +200,7 @@ class Modal:
 
     def _growth(self, step: int, measure: worst_modes.Measure, modes: np.ndarray) -> np.ndarray:
         responses = self._responses(step, modes.ravel())
-        return measure(sum(responses["y", lag] for lag in self.lags if ("y", lag) in responses))
+        return measure(np.sum([response for key, response in responses.items() if key[0] == "y"], axis=0))
 
     def _spectrum(self, given: DataTerm, step: int, modes: np.ndarray, points: int) -> np.ndarray:
         """The term on these `modes`, from its values on so many `points`.

@@ -89,7 +89,4 @@ def symmetric(system: LinearSystem, diffusion: Diffusion) -> Preconditioned:
 
 def transformed(system: LinearSystem, H: BlockMatrix) -> AssembledSystem:
     """`system` in its spectral basis, where its matrix is `H`."""
-    assembled = system.assembled
-    real = all(part.dtype.kind != "c" for part in (assembled.H, assembled.F, assembled.y0))
-    modes = replace(assembled, H=H, basis=system.equation.basis, real=real)
-    return replace(modes, F=modes.in_basis(assembled.F))
+    return system.assembled.transformed(system.equation.basis, H)

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from .._base.errors import InputError, PlimexError
+from .._linear.classical import sparse_lu
 from .._linear.matrices import rescale
 from .._operators.factors import Coefficient, Tabulated, Term
 from .._operators.semidiscrete import Semidiscrete
@@ -127,11 +127,11 @@ class _NullSpace:
         scales = scales if self.scaled else np.full(size, scales.min())
         matrix = rescale(sp.csr_array(matrix), scales, np.ones(size))
         nudge = sp.diags_array(2 * _ROUNDING * rng.uniform(1, 2, size))  # or else the factors may not exist
-        factors = splu(sp.csc_array(matrix + nudge))
+        factors = sparse_lu(matrix + nudge)
         right = rng.standard_normal((size, min(len(self.equation.layout.shapes) + 1, size))).astype(matrix.dtype)
         for _ in range(_ITERATIONS):
-            left = la.qr(factors.solve(right, trans="H"), mode="economic")[0]
-            right = la.qr(factors.solve(left), mode="economic")[0]
+            left = la.qr(factors.value.solve(right, trans="H"), mode="economic")[0]
+            right = la.qr(factors.value.solve(left), mode="economic")[0]
         return np.linalg.norm(matrix @ right, axis=0), left, right, scales
 
     @property
