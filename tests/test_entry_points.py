@@ -98,3 +98,35 @@ def test_the_numerical_libraries_do_not_warn_beside_plimex(monkeypatch):
         assert plimex.solve_classical(DECAY, 1).y[-1, 0] == pytest.approx(0.5)
         with pytest.raises(RuntimeWarning, match="overflow"):  # the user's own settings are back
             np.exp(np.array([1e3]))
+
+
+def plan():
+    return plimex.schrodingerize(DECAY, 2, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: plimex.Scheme([[1]], [[0]], name=np.ones(2)), "pass a string"),
+        (lambda: plimex.solve(DECAY, evolution=np.ones(2)), "evolution=.* is unknown"),
+        (lambda: plimex.Options(max_work=np.ones(2)), "max_work=.* is not a finite real number"),
+        (lambda: plimex.solve(DECAY, 1, options=plimex.Options(K=1e-320)), "leave K and t_evol to plimex"),
+        (lambda: plimex.Trotter(steps=1e308), "more than can be counted"),
+        (lambda: plan().measure([1.0], error=1e-320), "out of range"),
+        (lambda: plan().resources(error=1e308), "out of range"),
+        (lambda: plan().shots_needed(1e-320), "out of range"),
+    ],
+)
+def test_odd_input_meets_a_refusal_of_its_own(call, cause):
+    with pytest.raises(plimex.PlimexError, match=cause):
+        call()
+
+
+@pytest.mark.parametrize("power", [-1, 1])
+def test_shots_take_any_units_in_which_a_variance_can_be_held(power):
+    def solved(unit):
+        return plimex.solve(plimex.LinearODE([unit], 1.0, stiff=[[-1.0]]), 1, 0.05, shots=10**6, seed=0)
+
+    assert solved(1e120**power).y[-1, 0] / 1e120**power == pytest.approx(0.5, abs=0.05)
+    with pytest.raises(plimex.PlimexError, match="variance of the shots is beyond double precision"):
+        solved(1e200**power)

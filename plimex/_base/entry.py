@@ -17,7 +17,7 @@ from .errors import InputError, PlimexError, UnforeseenError, brief
 _Public = TypeVar("_Public", bound=Callable[..., Any])
 
 _INSIDE = ContextVar("inside", default=False)
-_SPECIAL_METHODS = ("__init__", "__getitem__", "__repr__", "_repr_html_")
+_SPECIAL_METHODS = ("__init__", "__getitem__", "__contains__", "__repr__", "_repr_html_")
 
 
 class _WrongCall(InputError, TypeError):

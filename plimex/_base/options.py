@@ -88,7 +88,7 @@ class Options:
                 object.__setattr__(self, name, validate.integer(name, most))
         if self.max_rounds is not None:
             object.__setattr__(self, "max_rounds", validate.integer("max_rounds", self.max_rounds))
-        if self.max_work != math.inf:
+        if not (isinstance(self.max_work, float) and self.max_work == math.inf):
             validate.positive("max_work", self.max_work)
         for name in ("by_mode", "amplify", "check", "mitigate", "refine"):
             validate.flag(name, getattr(self, name))
@@ -133,6 +133,8 @@ class Trotter:
         for name in ("order", "steps"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, validate.integer(name, getattr(self, name)))
+        if (self.steps or 0) > 2**53:
+            raise InputError("steps is more than can be counted; pass at most 2^53.")
         if self.order not in (None, 1, 2, 4):
             raise InputError(f"order={self.order} is not offered; use 1, 2 or 4.")
 

@@ -57,6 +57,14 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
+def relative_error(name: str, value: Any) -> float:
+    """A share of a quantity, within a range that keeps the shots and the circuits for it countable."""
+    number = positive(name, value)
+    if not 1e-50 <= number <= 1e50:
+        raise InputError(f"{name}={number:g} is out of range; pass a relative error, such as 0.01.")
+    return number
+
+
 def integer(name: str, value: Any, least: int = 1) -> int:
     """A whole number of at least `least`. A float such as 1e6 is accepted if it is whole."""
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())

@@ -259,4 +259,4 @@ def _goal(request: Request) -> Goal:
 
 def _cost(design: Design) -> float:
     """Free of the unit of the unknowns."""
-    return sizing.cost(design) / design.solution_size ** (2 if design.goal.shots else 1)
+    return math.exp(sizing.log_cost(design) - math.log(design.solution_size) * (2 if design.goal.shots else 1))

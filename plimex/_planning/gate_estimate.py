@@ -1,5 +1,7 @@
 """Whether a design that loads F in every query takes fewer gates in all, judged with no circuit built."""
 
+import math
+
 import numpy as np
 
 from .._linear.matrices import Factored, rows_of
@@ -21,7 +23,7 @@ def may_hold_the_source(design: Design, entries: int) -> bool:
 def saves_gates(rival: Design, design: Design) -> bool:
     """Whether `rival`, which holds F, beats `design` in queries × repetitions × the gates of a query."""
     of_H, of_F = _rotations(design), np.count_nonzero(rival.flow.source) / 2  # as H's have controls, and F's have none
-    saving = sizing.cost(design) / sizing.cost(rival) * of_H / (of_H + of_F)
+    saving = math.exp(sizing.log_cost(design) - sizing.log_cost(rival)) * of_H / (of_H + of_F)
     return bool(saving >= _LEAST_SAVING)
 
 

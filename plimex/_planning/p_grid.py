@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.errors import InputError
 from .profiles import WaveProfile
 
 _LARGEST_WAVE = 24  # qubits; a longer wave is only ever costed
@@ -109,6 +110,8 @@ def lay_out(profile: WaveProfile, p_diamond: float, travel: float, qubits: int |
     """
     start = p_diamond + profile.margin
     length = profile.width + start + _SLICE_WIDTH + travel
+    if not math.isfinite(length):
+        raise InputError("The wave in p would travel beyond double precision; leave K and t_evol to plimex.")
     qubits = qubits or max(2, math.ceil(math.log2(length * profile.cutoff / math.pi)))
     spacing = length / 2**qubits
     resolved = replace(profile, cutoff=min(profile.cutoff, math.pi / spacing))

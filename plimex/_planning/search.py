@@ -1,5 +1,6 @@
 """The one loop of the pipeline: over preconditioners and flows, best first, on bounds."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -209,7 +210,7 @@ def _is_sparse(bounds: Bounds) -> bool:
 
 
 def _price(design: Design) -> float:
-    return sizing.cost(design) * design.preconditioned.penalty * _TIE**design.qubits
+    return sizing.log_cost(design) + math.log(design.preconditioned.penalty * _TIE**design.qubits)
 
 
 def _width(design: Design) -> int:

@@ -71,11 +71,14 @@ def for_last_step(design: Design, inform: Informer = uninformed) -> Design:
     return next((one for one in found if one.registers == design.registers), design)
 
 
-def cost(design: Design) -> float:
-    """Queries times the repetitions that amplification needs, or times the shots, up to a factor that all share."""
+def log_cost(design: Design) -> float:
+    """Of the queries times the repetitions that amplification needs, or the shots, up to a factor that all share.
+
+    That factor holds the unit of the unknowns, whose square may be beyond double precision.
+    """
     flow, alpha = design.flow, design.flow.alpha(math.pi / design.grid.spacing)
-    repetitions = design.sensitivity * design.solution_size * math.sqrt(flow.kept)
-    return (alpha * flow.time + _QSP_OVERHEAD) * repetitions ** (2 if design.goal.shots else 1)
+    repetitions = math.log(design.sensitivity * math.sqrt(flow.kept)) + math.log(design.solution_size)
+    return math.log(alpha * flow.time + _QSP_OVERHEAD) + repetitions * (2 if design.goal.shots else 1)
 
 
 def remedy(linear: LinearSystem, goal: Goal) -> str:
@@ -94,7 +97,7 @@ def remedy(linear: LinearSystem, goal: Goal) -> str:
 
 
 def _rank(design: Design) -> tuple[bool, float]:
-    return not design.certified, math.log(cost(design)) + design.qubits * math.log(design.bounds.qubit_price)
+    return not design.certified, log_cost(design) + design.qubits * math.log(design.bounds.qubit_price)
 
 
 def _refuse_growth(linear: LinearSystem, bounds: Bounds, flow: Flow, goal: Goal) -> None:

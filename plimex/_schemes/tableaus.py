@@ -41,6 +41,8 @@ class Scheme:
     name: str = "custom"
 
     def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise InputError(f"name is a {type(self.name).__name__}; pass a string.")
         stages = len(np.atleast_1d(validate.array("implicit", self.implicit)))
         for part, diagonal in (("implicit", 1), ("explicit", 0)):
             table = validate.array(part, getattr(self, part))
