@@ -23,7 +23,7 @@ from .._pennylane.operations import Hamiltonian, Operation, pauli_sum, placed
 from .._planning.design import Design
 from .._readout import amplitudes, checks, quantities
 from .._readout.weighted_sum import SolutionNorms, WeightedSum
-from .._readout.weights import Levels, levels
+from .._readout.weights import Levels, levels, without_the_grid
 from .._results.solution import Solution
 from .._run import measure, state
 from .._run import shots as sampled
@@ -36,6 +36,7 @@ Wires = Iterable[Hashable] | None
 EvolutionChoice = str | Trotter | None
 When = str | int | float  # "history", "final", a time level, or its time
 
+_LARGEST_WEIGHTS = 2**16  # unknowns, up to which the gates that load a table of weights are made within seconds
 _ROUGHEST = 0.1  # standard error of what is left without an offset, beyond which shots tell nothing of it
 
 
@@ -179,7 +180,10 @@ class Plan:
 
         `at` is that of the `circuit` which made the state.
         """
-        return self._signed(*running.reassemble(self._for(at), result))
+        solution = self._signed(*running.reassemble(self._for(at), result))
+        run = solution.counts["run"] if solution.counts else {}
+        # Counts do not hold their circuits, which then differ from the plan's own.
+        return replace(solution, _resources=None) if run.get("by_mode") or run.get("amplify") else solution
 
     def measure(
         self,
@@ -209,7 +213,7 @@ class Plan:
         if error is not None:
             if shots is not None:
                 raise InputError("error= sets the shots itself; pass either shots or error.")
-            error, shots = validate.positive("error", error), 1  # until the design tells how many
+            error, shots = validate.relative_error("error", error), 1  # until the design tells how many
         job = Job.checked(device, evolution, shots, seed, None, self._request.options)
         if job.by_mode:
             raise InputError(
@@ -234,7 +238,7 @@ class Plan:
 
         It heeds the options `by_mode`, `amplify` and `mitigate`, and assumes a perfect device.
         """
-        options, error = self._request.options, validate.positive("error", error)
+        options, error = self._request.options, validate.relative_error("error", error)
         rescaled = self._planned.rescaled
         planned = (options.mitigate and rescaled.for_hardware) or rescaled.for_shots
         error = min(error / planned.posed.gain, max(error, _ROUGHEST))
@@ -255,18 +259,14 @@ class Plan:
         fine one, where a product formula would need dense blocks.
         """
         when, tol = self._levels(at), self._request.whole_tol or self._request.tol
-        error = tol if error is None else validate.positive("error", error)
+        error = tol if error is None else validate.relative_error("error", error)
         planned = self._for(at)
         choice = evolution_of(counting.default_evolution(planned.design) if evolution is None else evolution)
         work = planned.classical_work(planned.compiler.evolution("qsp" if choice == "exact" else choice))
         design = planned.design
         if quantity is not None and not quantities.is_weighted_sum(design, quantity):
             raise InputError("resources counts a weighted sum; pass weights as the quantity, or leave it out.")
-        weights, real = None, design.real or design.system.real
-        unheld = design.formulas is not None and (quantity is None or bool(design.formulas.origin))
-        if not unheld and (quantity is not None or choice != "exact"):
-            given = np.ones(design.on_grid.system.size) if quantity is None else quantity
-            weights, real = quantities.on_unknowns(design.on_grid, given, when)
+        weights, real = _weights(planned, quantity, when, choice)
         estimate = WeightedSum(design, _sizes(planned, when), error, real)
         return counting.count(planned.compiler, choice, estimate, weights, work)
 
@@ -307,6 +307,19 @@ class Plan:
 
     def _as_run(self, runs: int, shots: int | None, evolution: EvolutionChoice) -> Resources:
         return totals.over_rounds([(self.resources(evolution), runs)], shots)
+
+
+def _weights(planned: Planned, quantity: Any, when: Levels, choice: str | Trotter) -> tuple[Any, bool]:
+    """Those of `quantity` as `counting.count` takes them, and whether their sum is real."""
+    design, layout = planned.design, planned.discretization.system.equation.layout.of_y
+    real = design.real or design.system.real
+    if quantity is None and (design.formulas or choice == "exact"):
+        return None, real
+    if design.formulas and design.formulas.origin:
+        entries, real_weights = without_the_grid(quantity, layout, design.system.steps, when)
+        if layout.size > _LARGEST_WEIGHTS or choice == "exact":
+            return entries, real and real_weights
+    return quantities.on_unknowns(design.on_grid, np.ones(layout.size) if quantity is None else quantity, when)
 
 
 def _sizes(planned: Planned, when: Levels) -> SolutionNorms:

@@ -42,6 +42,12 @@ class GateCounts:
     ancillas: int = 0
     toffolis: int = 0
 
+    @classmethod
+    def of_table(cls, entries: int) -> "GateCounts":
+        """Loading so many real amplitudes that follow no pattern."""
+        rotations = entries - 1
+        return cls(rotations, rotations - 1, depth=rotations - 1, rotations={("RY", 0): rotations})
+
     def __add__(self, other: "GateCounts") -> "GateCounts":
         return GateCounts(
             gates=self.gates + other.gates,

@@ -14,6 +14,7 @@ from .circuit import Chain, Circuit, Fourier, GateCounts, register
 from .expansion import expand
 from .gates import Control, Gate, Repeat
 
+_ANY_ERROR = 1e3  # which every unit vector meets, and whose square does not overflow
 _LARGEST_COUNTED_WAVE = 16  # qubits; beyond, the wave's gates are counted as those of a general real state
 
 
@@ -48,7 +49,7 @@ def loading_within(vector: np.ndarray, error: float) -> list[Gate]:
     if not qubits:
         return loading(vector)
     sizes = np.abs(vector) if np.iscomplexobj(vector) else vector
-    weights, share = np.abs(vector / spectra.norm(vector)) ** 2, error / math.sqrt(qubits + 1)
+    weights, share = np.abs(vector / spectra.norm(vector)) ** 2, min(error, _ANY_ERROR) / math.sqrt(qubits + 1)
 
     def turn(kind: str, target: int, angles: np.ndarray, weights: np.ndarray) -> list[Gate]:
         order = np.argsort(weights)
@@ -94,8 +95,7 @@ class _Wave(Amplitudes):
     def gate_counts(self) -> GateCounts:
         if len(self.bits) <= _LARGEST_COUNTED_WAVE:
             return GateCounts.over(self.repeats)
-        rotations = 2 ** len(self.bits) - 1
-        return GateCounts(rotations, rotations - 1, depth=rotations - 1, rotations={("RY", 0): rotations})
+        return GateCounts.of_table(2 ** len(self.bits))
 
 
 class Started(Amplitudes):

@@ -21,7 +21,7 @@ def physical_map(design: Design, steps: slice) -> sp.csr_array:
     """From the flag-0 block to y after those time `steps`, laid out like that block: each at its step's last stage."""
     system = design.system
     first, end, _ = steps.indices(system.steps)
-    rows = slice(first * system.size, end * system.size)
+    rows = np.add.outer(np.arange(first, end) * system.size, np.arange(design.layout.of_y.size)).ravel()
     readout, places = system.physical.matrix[rows], design.index[system.results[rows]]
     entries = (readout.data, (places[rows_of(readout)], design.index[readout.indices]))
     return sp.csr_array(entries, shape=(design.block, design.block))

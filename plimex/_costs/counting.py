@@ -19,6 +19,7 @@ from .._linear.matrices import Factored
 from .._pennylane.estimator import rotation_cost
 from .._planning.design import Design
 from .._planning.extrapolation import limit
+from .._readout.record import Record, Sent
 from .._readout.weighted_sum import SolutionNorms, WeightedSum
 from .._readout.weights import HISTORY, Levels
 from .resources import Resources
@@ -26,6 +27,7 @@ from .resources import Resources
 _SMALL_BLOCK = 128  # unknowns of a stage, up to which dense blocks are counted within seconds
 _LEAST_SHARE = 1e-100  # of z(0), which keeps the repetitions finite where a size underflows
 _BY_A_SOLVE = "the repetitions use the norm of a classical solution"
+_FROM_A_TABLE = "the weights are taken to load from a full table of {:,} entries"
 _LIKE_THE_DATA = "the weights are taken to load with as many gates as the data"
 
 
@@ -43,10 +45,10 @@ def sizes(design: Design, reference: Reference | None, at: Levels) -> SolutionNo
             design.bounds.on(one.preconditioned.weighted_like(design.preconditioned)) for one in formulas.samples
         ]
         pairs = zip(samples, formulas.samples, strict=True)
-        found = [_sizes(bounds, sample.solve(bounds.system), at) for bounds, sample in pairs]
+        found = [_sizes(bounds, sample.solve(bounds.system), at, None) for bounds, sample in pairs]
         of_u, of_y = (limit(formulas, values) for values in zip(*found, strict=True))
     elif reference is not None and not design.empty:
-        of_u, of_y = _sizes(design.bounds, reference.unknowns(design.system), at)
+        of_u, of_y = _sizes(design.bounds, reference.unknowns(design.system), at, design.layout.of_y.size)
     elif at != HISTORY:
         raise InputError("No bound gives the size of the final state; use at='history', or leave Options(check=) on.")
     else:
@@ -58,26 +60,25 @@ def sizes(design: Design, reference: Reference | None, at: Levels) -> SolutionNo
 
 
 def count(
-    compiler: Compiler, choice: str | Trotter, estimate: WeightedSum, weights: np.ndarray | None, work: list[str]
+    compiler: Compiler, choice: str | Trotter, estimate: WeightedSum, weights: np.ndarray | int | None, work: list[str]
 ) -> Resources:
     """ "exact" has no gates, and the queries of "qsp". `work` is the classical work before the circuit.
 
-    The `weights` of the `estimate` are on the block u, or None where no table can hold them.
+    The `weights` of the `estimate` are on the block u. On a grid that is not held they are the number of entries in
+    their table, or None for a formula.
     """
     design, evolution = compiler.design, compiler.evolution("qsp" if choice == "exact" else choice)
     registers, stages, whole, total = dict(design.registers), dict[str, dict[str, int]](), None, None
     if choice != "exact":
         with progress.stage("Counting the gates", "use evolution='qsp', or a coarser grid"):
             circuit = compiler.circuit(choice)
-            share, whole = (
-                (design.budget.qsp if choice == "qsp" else design.budget.product).synthesis,
-                circuit.gate_counts,
-            )
-            precision = share * design.state_tol / (whole.synthesised or 1)
+            whole = circuit.gate_counts
+            precision = _precision(design, choice, whole)
             stages = _by_stage(circuit, precision)
             registers |= {"work": len(circuit.bits) - design.qubits, "ancilla": whole.ancillas}
             total = _t_gates(_estimation(circuit, estimate, weights), precision)
-        work = [*work, _LIKE_THE_DATA] if weights is None else work
+        if not isinstance(weights, np.ndarray):
+            work = [*work, _LIKE_THE_DATA if weights is None else _FROM_A_TABLE.format(weights)]
     totals = {name: sum(stage[name] for stage in stages.values()) for name in next(iter(stages.values()), {})}
     of_y = min(1.0, design.slice_probability(estimate.sizes.of_y))
     return Resources(
@@ -110,12 +111,51 @@ def count_as_run(compiler: Compiler, choice: str | Trotter, probability: float) 
     return replace(count(compiler, choice, estimate, None, []), estimated="")
 
 
-def _estimation(circuit: Chain, estimate: WeightedSum, weights: np.ndarray | None) -> GateCounts:
+def count_sent(record: Record, sent: Sent) -> Resources:
+    """One circuit as it ran, and so with no ancillas. It has no totals."""
+    design, evolution, qubits = record.design, record.evolution, len(sent.circuit.bits)
+    registers = {name: count for name, count in design.registers.items() if not (record.in_blocks and name == "p")}
+    registers["work"] = qubits - sum(registers.values())
+    chance = min(1.0, max(record.probability, _LEAST_SHARE))
+    counted = Resources(
+        evolution=f"{evolution}, mode by mode" if record.in_blocks else str(evolution),
+        registers={name: count for name, count in registers.items() if count},
+        qubits=qubits,
+        gates=None,
+        two_qubit_gates=None,
+        t_gates=None,
+        queries=sent.evolutions * evolution.queries,
+        success_probability=record.probability,
+        repetitions=2 * selection.rounds_to_certainty(chance) + 1,
+    )
+    if evolution.name == "exact":
+        return counted
+    whole = sent.circuit.gate_counts
+    return replace(
+        counted,
+        gates=whole.gates,
+        two_qubit_gates=whole.cnots,
+        t_gates=_t_gates(whole, _precision(design, evolution.name, whole)),
+        depth=whole.depth,
+        toffolis=_toffolis(whole),
+        rotations=whole.synthesised,
+    )
+
+
+def _precision(design: Design, choice: str | Trotter, whole: GateCounts) -> float:
+    """To which each rotation of a circuit is synthesised."""
+    share = (design.budget.qsp if choice == "qsp" else design.budget.product).synthesis
+    return share * design.state_tol / (whole.synthesised or 1)
+
+
+def _estimation(circuit: Chain, estimate: WeightedSum, weights: np.ndarray | int | None) -> GateCounts:
     """All shots of all circuits of the `estimate`."""
     design, preparation = estimate.design, circuit.parts[0]
     assert isinstance(preparation, Chain)
     if weights is None:  # once for the weights, and once for the anchor
         gathering = 2 * preparation.parts[1].gate_counts
+    elif isinstance(weights, int):
+        gathering = preparation.parts[1].gate_counts + GateCounts.of_table(weights)
     else:
         gathering = GateCounts.of(estimate.gathering(weights))
     mark, _, reflect, _ = amplified(circuit, slice_mask(design, circuit) | 2**design.system_qubits - 1, 1).parts[1:]
@@ -126,10 +166,10 @@ def _estimation(circuit: Chain, estimate: WeightedSum, weights: np.ndarray | Non
     return total
 
 
-def _sizes(bounds: Bounds, u: np.ndarray, at: Levels) -> tuple[float, float]:
-    """At those levels, ‖u‖, and ‖y‖ over its largest scale, each over ‖F‖."""
+def _sizes(bounds: Bounds, u: np.ndarray, at: Levels, shown: int | None) -> tuple[float, float]:
+    """At those levels, ‖u‖, and ‖y‖ over its largest scale, each over ‖F‖. y is the first `shown` unknowns, or all."""
     system, unit = bounds.system, spectra.norm(bounds.system.F) or 1.0
-    y = (system.physical.matrix @ u).reshape(system.steps, -1)[at.steps]
+    y = (system.physical.matrix @ u).reshape(system.steps, -1)[at.steps, :shown]
     of_y = spectra.norm(y.ravel()) / bounds.readout_gains[at.steps].max()
     return spectra.norm(system.step_norms(u)[at.steps]) / unit, of_y / unit
 

@@ -35,6 +35,7 @@ class Resources:
         estimated: the classical work behind these figures.
         rounds: from `sol.resources`, those of the solve. The totals, with `total_queries` and `total_two_qubit_gates`,
             are then over the `circuits` that ran: one for each shot, or for each state vector that was read.
+        distinct_circuits: from `sol.resources()`, the circuits that a device was given, however many shots each had.
         toffolis: the ANDs of one circuit, each of which `t_gates` counts as 4.
         rotations: its one-qubit rotations by other angles than multiples of π/4, which `t_gates` synthesises.
 
@@ -62,6 +63,7 @@ class Resources:
     total_two_qubit_gates: int | None = None
     toffolis: int | None = None
     rotations: int | None = None
+    distinct_circuits: int | None = None
 
     def physical(self, error_rate: float = 1e-3, cycle: float = 1e-6, failure: float = 0.01) -> Physical:
         """The `qubits`, `distance` and `seconds` of one circuit on a surface code, and as `total_…` those of all.
@@ -90,17 +92,19 @@ class Resources:
         for name, counts in self.stages.items():
             how = f", {self.data}" if name == "data" else ""
             rows[f"  {name}"] = f"{counts['two_qubit_gates']:,} CNOTs and {counts['t_gates']:,} T gates{how}"
-        unit = "calls to the block encoding" if self.evolution in ("qsp", "exact") else "passes over the pieces"
-        rows["queries"] = f"{self.queries:,} {unit}"
+        by_encoding = self.evolution.startswith(("qsp", "exact"))
+        unit = "calls to the block encoding" if by_encoding else "passes over the pieces"
+        if self.queries or not self.distinct_circuits:
+            rows["queries"] = f"{self.queries:,} {unit}"
         rows["repetitions"] = (
             f"{self.repetitions:,} with amplification (one run passes with {self.success_probability:.2g})"
         )
         total = "" if self.total_t_gates is None else f", or {float(self.total_t_gates):.2g} T gates,"
         if self.rounds:
-            gates = "" if self.total_t_gates is None else f" and {float(self.total_t_gates):.2g} T gates"
-            rows["all rounds"] = (
-                f"{self.rounds:,}, in {self.circuits:,} circuits with {self.total_queries:,} queries{gates}"
-            )
+            gates = "" if self.total_t_gates is None else f", and {float(self.total_t_gates):.2g} T gates"
+            queries = f" with {self.total_queries:,} queries" if self.total_queries else ""
+            runs = f"runs of {self.distinct_circuits:,} circuit(s)" if self.distinct_circuits else "circuits"
+            rows["all rounds"] = f"{self.rounds:,}, in {self.circuits:,} {runs}{queries}{gates}"
         else:
             rows["one quantity"] = f"{self.circuits:,} circuits{total} to within {self.error:g}"
         return table("Resources", rows | ({"classical work": self.estimated} if self.estimated else {}))

@@ -1,10 +1,12 @@
-"""The cost of a solve that took several rounds."""
+"""The cost of a solve that has run, over all its circuits and rounds."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from .._base.errors import InputError
+from .._readout.record import Record
+from .counting import count_sent
 from .resources import Resources
 
 
@@ -15,19 +17,37 @@ def over_rounds(counted: Sequence[tuple[Resources, int]], shots: int | None) -> 
     """
     if not counted:
         raise InputError("No circuit ran, as the solution stays at its initial value; there is nothing to count.")
-    widest = max((one for one, _ in counted), key=lambda one: (one.qubits, one.gates or 0, one.queries))
-    rounds, runs = sum(count for _, count in counted), shots or 1
+    rounds = sum(count for _, count in counted)
+    return _summed([(one, count * (shots or 1)) for one, count in counted], rounds)
+
+
+def have_own_circuits(records: Sequence[Record]) -> bool:
+    """False if the emulator applied the plan's one circuit with no gates, for which a count must choose some."""
+    return any(
+        record.evolution.name != "exact" or record.in_blocks or record.design.goal.options.amplify for record in records
+    )
+
+
+def as_sent(records: Sequence[Record]) -> Resources:
+    """The widest circuit that a device was given in these rounds, and the totals over all."""
+    counted = [(count_sent(record, sent), sent.shots or 1) for record in records for sent in record.sent()]
+    return replace(_summed(counted, len(records)), distinct_circuits=len(counted))
+
+
+def _summed(counted: Sequence[tuple[Resources, int]], rounds: int) -> Resources:
+    """Each circuit comes with the number of times that it ran."""
+    widest = max((one for one, _ in counted), key=lambda one: (one.qubits, one.two_qubit_gates or 0, one.queries))
 
     def total(name: str) -> int | None:
-        if getattr(widest, name) is None:
+        if any(getattr(one, name) is None for one, _ in counted):
             return None
-        return runs * sum(count * getattr(one, name) for one, count in counted)
+        return sum(runs * getattr(one, name) for one, runs in counted)
 
     return replace(
         widest,
         error=math.nan,
         rounds=rounds,
-        circuits=runs * rounds,
+        circuits=sum(runs for _, runs in counted),
         total_queries=total("queries"),
         total_two_qubit_gates=total("two_qubit_gates"),
         total_t_gates=total("t_gates"),

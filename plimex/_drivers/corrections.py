@@ -18,6 +18,7 @@ from .._files.counts import Counts
 from .._linear import classical, spectra
 from .._planning.goal import Goal
 from .._readout import stored
+from .._readout.record import Record
 from .._run import driver
 from .._run.job import Job
 from .._schemes.discretize import Discretization
@@ -82,6 +83,7 @@ class Corrector:
         self.request, self.job, self.counts = replace(request, options=options), job, counts
         self.goal = Goal(ErrorBudget.of(tol), options, request.precondition, any_source=True)
         self.uses: list[Use] = []
+        self.records: list[Record] = []
         self.rounds = 0
         earlier = self._stored()
         self.units = units if earlier is None else stored.units_of(earlier, len(units))
@@ -106,6 +108,7 @@ class Corrector:
             job = replace(job, seed=_seed(job.seed, self.rounds), round=self._round(window, solver, residual))
         answer = driver.execute(job, design, evolution, summary=stored.described({}, None))
         self.rounds, use.rounds, system = self.rounds + 1, use.rounds + 1, design.system
+        self.records += filter(None, [answer.record])
         if use.rounds == 1:
             self.uses.append(use)
             use.head_start, use.probability = design.head_start(answer.u), answer.probability

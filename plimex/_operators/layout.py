@@ -42,12 +42,14 @@ class Layout:
 
     Each axis is padded to a power of two by itself, which keeps the tensor structure that the circuits exploit.
     `shifts` holds, field after field, the index at which it starts along each axis, from where it wraps round.
+    If only the first unknowns are the user's y, as in Carleman's lifting, `shown` is the layout of those.
     """
 
     registers: tuple[tuple[str, int], ...]
     shapes: tuple[tuple[int, ...], ...]
     fields: tuple[Field, ...] = ()
     shifts: tuple[int, ...] = ()
+    shown: "Layout | None" = None
 
     @classmethod
     def grid(cls, axes: dict[str, int]) -> "Layout":
@@ -68,6 +70,10 @@ class Layout:
     def size(self) -> int:
         """The number of unknowns."""
         return sum(map(math.prod, self.shapes))
+
+    @property
+    def of_y(self) -> "Layout":
+        return self.shown or self
 
     @property
     def qubits(self) -> int:

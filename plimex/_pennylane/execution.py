@@ -39,9 +39,9 @@ def state(device: Any, applied: Sequence[Operator]) -> np.ndarray:
     return np.asarray(qml.set_shots(qml.QNode(circuit, device, diff_method=None), None)())
 
 
-def measuring(applied: Sequence[Operator], wires: Sequence[Hashable]) -> Tape:
+def measuring(applied: Sequence[Operator], wires: Sequence[Hashable], shots: int | None) -> Tape:
     with qml.QueuingManager.stop_recording():
-        return Tape(applied, [qml.probs(wires=wires)])
+        return Tape(applied, [qml.probs(wires=wires)], shots=shots)
 
 
 def frequencies(device: Any, tapes: Sequence[Tape], shots: Sequence[int]) -> Sequence[np.ndarray]:

@@ -6,6 +6,7 @@ powers of y. Those above the lifting's order are dropped.
 
 import math
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -79,7 +80,8 @@ class Carleman(Problem):
         initial = Coefficient(Tabulated(lifting.of(original.y0)), grid, axes=(0,))
         operators = Operators(Operator((grid,), (Term(_ONE),)), parts[0], parts[1], (initial,))
         entries = 2 * count + sum(part.matrix(self.t_start).nnz for part in parts)
-        self._equation = Semidiscrete(operators, Layout.grid({"state": count}), entries)
+        layout = replace(Layout.grid({"state": count}), shown=original._equation.layout)
+        self._equation = Semidiscrete(operators, layout, entries)
 
     def __repr__(self) -> str:
         return f"carleman({self.original!r}, {self.order}), with {self._equation.size:,} unknowns"

@@ -1,11 +1,14 @@
 """The unknowns that a run found."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._planning.design import Design
+
+if TYPE_CHECKING:
+    from .record import Record
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,7 @@ class Answer:
 
     `drift` is the relative change of the anchor, which should have stayed at rest. `signal` is the share of
     the signal that noise left, if that was corrected. `single_precision` is that of the state that was read.
+    `record` holds the circuits, unless the emulator just applied the plan's own, with no gates and no shots.
     """
 
     u: np.ndarray
@@ -23,6 +27,7 @@ class Answer:
     counts: dict[str, Any] | None = None
     signal: float | None = None
     single_precision: bool = False
+    record: "Record | None" = None
 
     def described(self) -> dict[str, Any]:
         """What its counts add to a solution's settings."""

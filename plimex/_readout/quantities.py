@@ -87,13 +87,14 @@ def _probes(design: Design, quantity: Any, at: Levels, wires: Sequence[Hashable]
 
 
 def is_weighted_sum(design: Design, quantity: Any) -> bool:
-    return not qubits.is_operator(quantity) and are_weights(quantity, design.layout.fields)
+    return not qubits.is_operator(quantity) and are_weights(quantity, design.layout.of_y.fields)
 
 
 def on_unknowns(design: Design, quantity: Any, at: Levels) -> tuple[np.ndarray, bool]:
     """The weights on the block u that give that sum of y, and whether it is real."""
-    system = design.system
-    weights = weights_of(quantity, design.layout.fields, system.size, system.steps, at)
+    system, of_y = design.system, design.layout.of_y
+    weights = weights_of(quantity, of_y.fields, of_y.size, system.steps, at)
+    weights = np.pad(weights, ((0, 0), (0, system.size - of_y.size)))
     real = (design.real or system.real) and not np.iscomplexobj(weights)
     if system.basis is not None:
         weights = system.basis.forward(weights.conj()).conj()

@@ -1,5 +1,6 @@
 """The user's choice of time levels, and weights for a sum of y over them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -8,8 +9,10 @@ import numpy as np
 
 from .._base import validate
 from .._base.errors import InputError
-from .._operators.layout import Field
+from .._operators.factors import Line
+from .._operators.layout import Field, Layout
 
+_SAMPLED_POINTS = 2**16
 _SAME_TIME = 1e-9  # of the span
 
 
@@ -54,13 +57,39 @@ def weights_of(quantity: Any, fields: Sequence[Field], size: int, steps: int, at
     `quantity` is one such row or, for the history, all of them; a field's name, for its plain sum; a function of the
     coordinates, if there is one field; or a mapping from names to functions, arrays or numbers.
     """
+    return np.resize(_checked(_named(quantity, fields), fields, size, steps, at), (steps, size))
+
+
+def without_the_grid(quantity: Any, layout: Layout, steps: int, at: Levels) -> tuple[int | None, bool]:
+    """Check `quantity` on a grid that is not held. Return the entries of its table, and whether it is real.
+
+    Functions and numbers have no table. They are checked on a sample of the points.
+    """
+    quantity, levels = _named(quantity, layout.fields), len(range(steps)[at.steps])
+    if not isinstance(quantity, Mapping) or not all(callable(one) or np.isscalar(one) for one in quantity.values()):
+        return layout.size * levels, not np.iscomplexobj(_checked(quantity, layout.fields, layout.size, steps, at))
+    sampled, size = [], 0
+    for field in layout.fields:
+        most = _SAMPLED_POINTS ** (1 / len(field.lines))
+        lines = tuple(line.points(most) if isinstance(line, Line) else line for line in field.lines)
+        sampled.append(Field(field.name, size, lines))
+        size += math.prod(map(len, lines))
+    return None, not np.iscomplexobj(_by_field(quantity, sampled, size))
+
+
+def _named(quantity: Any, fields: Sequence[Field]) -> Any:
+    """A field's name, or a function, as a mapping."""
     if isinstance(quantity, str):
-        quantity = {quantity: 1.0}
-    elif callable(quantity):
-        if len(fields) != 1:
-            names = " or ".join(f"{{{field.name!r}: function}}" for field in fields) or "an array of weights"
-            raise InputError(f"quantity is a function, but the problem has {len(fields)} fields; pass {names}.")
-        quantity = {fields[0].name: quantity}
+        return {quantity: 1.0}
+    if not callable(quantity):
+        return quantity
+    if len(fields) != 1:
+        names = " or ".join(f"{{{field.name!r}: function}}" for field in fields) or "an array of weights"
+        raise InputError(f"quantity is a function, but the problem has {len(fields)} fields; pass {names}.")
+    return {fields[0].name: quantity}
+
+
+def _checked(quantity: Any, fields: Sequence[Field], size: int, steps: int, at: Levels) -> np.ndarray:
     weights = (
         _by_field(quantity, fields, size) if isinstance(quantity, Mapping) else validate.array("quantity", quantity)
     )
@@ -72,7 +101,7 @@ def weights_of(quantity: Any, fields: Sequence[Field], size: int, steps: int, at
         )
     if not weights.any():
         raise InputError("quantity is zero everywhere; pass weights with at least one non-zero entry.")
-    return np.resize(weights, (steps, size))
+    return weights
 
 
 def _words(fields: Sequence[Field]) -> list[str]:

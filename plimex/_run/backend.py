@@ -15,7 +15,7 @@ from .._circuits.circuit import Circuit
 from .._files.profile import DeviceProfile, profile_of
 from .._pennylane import execution, gpu, plugins, tickets, vendors
 from .._pennylane.device import PlimexQubit
-from .._pennylane.operations import Operator
+from .._readout.record import Sent
 
 _SMALLER = "use a smaller problem, or plimex.Options(by_mode=True), which holds one mode at a time"
 _DENSE_QUBITS = 11  # up to which default.qubit can exponentiate a Hamiltonian
@@ -81,13 +81,14 @@ class Backend:
         """The evolution to run, for a circuit of `qubits`."""
         if asked is None:
             asked = self.profile.evolution or ("exact" if self.emulator else "structured")
+        asked = evolution_of(asked)
         if asked == "exact" and not (self.emulator or (self.name == "default.qubit" and qubits <= _DENSE_QUBITS)):
             cause = "has no gates" if self.name != "default.qubit" else f"needs a dense matrix on {qubits} qubits"
             raise InputError(
                 f"evolution='exact' {cause}, so {self.name} cannot run it; use evolution='structured', or "
                 "device='plimex.qubit'."
             )
-        return evolution_of(asked)
+        return asked
 
     @property
     def width(self) -> float:
@@ -150,25 +151,31 @@ class Backend:
             size = 2.0 ** len(part.bits) / self.speed + _GATE_OVERHEAD  # a GPU waits for each gate too
             require_work(_WORK_PER_AMPLITUDE * circuits * gates * size, len(part.bits), max_work)
 
+    def wires(self, qubits: int) -> list[Hashable]:
+        """Those to use for a circuit of `qubits`: the device's first ones."""
+        own = None if self.given is None else self.given.wires
+        return list(own or range(qubits))[:qubits]
+
     def device(self, qubits: int) -> tuple[Any, list[Hashable]]:
-        """A device for a circuit of `qubits`, and the wires to use: its first ones."""
+        """A device for a circuit of `qubits`, and the wires to use."""
         if self.given is not None:
-            return self.given, list(self.given.wires or range(qubits))[:qubits]
+            return self.given, self.wires(qubits)
         if qubits not in self._made:
             if self.native:  # each holds a state
                 self._made.clear()
             with progress.stage(f"Starting {self.name}", _SMALLER):
                 self._made[qubits] = plugins.create(self.name, qubits, self.profile.options, bool(self.shots))
-        return self._made[qubits], list(range(qubits))
+        return self._made[qubits], self.wires(qubits)
 
-    def operations(self, part: Circuit, wires: Sequence[Hashable]) -> list[Operator]:
+    def sent(self, part: Circuit, wires: Sequence[Hashable]) -> Sent:
+        """`part` in the form that this device takes."""
         unsized = self.given is not None and self.given.wires is None  # it returns only the wires that it sees
-        return execution.operations(part, wires, lowered=not self.native, padded=unsized)
+        return Sent(part, wires=wires, lowered=not self.native, padded=unsized)
 
     def state(self, part: Circuit) -> np.ndarray:
         """The state that a QNode returns after `part`, over the part's own qubits."""
         device, wires = self.device(len(part.bits))
-        operations = self.operations(part, wires)
+        operations = self.sent(part, wires).operations()
         with self.running():
             state = execution.state(device, operations)
         if state.ndim != 1:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .._circuits.whole import mode_block
 from .._planning.design import Design
 from .._readout import amplitudes
 from .._readout.answer import Answer
+from .._readout.record import Record, Sent
 from . import workers
 from .backend import Backend
 from .job import Job
@@ -32,11 +34,7 @@ class ModeBlocks:
     qubits: int
 
     def circuit(self, start: int) -> Circuit:
-        grid = self.design.grid
-        weights = grid.mode_weights[len(grid.mode_weights) - self.qubits :]
-        # A plugin may lose the global phase, which differs between modes; a state at rest then tells it.
-        reference = None if self.backend.native else np.eye(1, 2**self.design.system_qubits)[0]
-        return mode_block(self.design, self.evolution.for_modes(float(grid.mu[start]), weights), reference)
+        return _circuit(self.design, self.evolution, self.qubits, self.backend.native, start)
 
     def __call__(self, start: int, shares: np.ndarray) -> tuple[np.ndarray, bool]:
         """This block's share of z(T)/‖z(0)‖, and whether the device worked in single precision."""
@@ -65,7 +63,23 @@ def run(job: Job, design: Design, evolution: Evolution) -> Answer:
             z += share
             single_precision |= single
             advance(costs[by_cost[number]])
-    return replace(amplitudes.from_flow(design, z.real if mirrored else z), single_precision=single_precision)
+    answer = replace(amplitudes.from_flow(design, z.real if mirrored else z), single_precision=single_precision)
+    if evolution.name == "exact" and not job.by_mode:  # the emulator's own way through a large state
+        return answer
+    sent = partial(_sent, design, evolution, blocks.qubits, job.backend.native, starts.tolist())
+    return replace(answer, record=Record(design, evolution, True, answer.probability, sent))
+
+
+def _circuit(design: Design, evolution: Evolution, qubits: int, native: bool, start: int) -> Circuit:
+    grid = design.grid
+    weights = grid.mode_weights[len(grid.mode_weights) - qubits :]
+    # A plugin may lose the global phase, which differs between modes; a state at rest then tells it.
+    reference = None if native else np.eye(1, 2**design.system_qubits)[0]
+    return mode_block(design, evolution.for_modes(float(grid.mu[start]), weights), reference)
+
+
+def _sent(design: Design, evolution: Evolution, qubits: int, native: bool, starts: list[int]) -> list[Sent]:
+    return [Sent(_circuit(design, evolution, qubits, native, start)) for start in starts]
 
 
 def _block_qubits(job: Job, design: Design, modes: int) -> int:

@@ -1,8 +1,8 @@
 """Submitting circuits with shots, so that none is paid for twice."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._files import designs
 from .._files.counts import Counts
 from .._pennylane import execution, plugins, tickets, vendors
 from .._planning.design import Design
+from .._readout.record import Sent
 from .backend import Backend
 from .job import Job
 from .shares import Capacity, share, whole_counts
@@ -26,12 +27,16 @@ _HOPELESS_FAULTS = 1.0  # expected in one circuit
 
 
 class Experiment(NamedTuple):
-    """`measured` lists bits, the most significant first. Shots are shared in proportion to `weight`."""
+    """`measured` lists bits, the most significant first. Shots are shared in proportion to `weight`.
+
+    `evolutions` is how often the circuit holds the evolution or its inverse.
+    """
 
     label: str
     part: Circuit
     measured: tuple[int, ...]
     weight: float = 1.0
+    evolutions: int = 1
 
 
 Batch = Sequence[tuple[Experiment, int]]  # circuits, each with its shots
@@ -73,16 +78,24 @@ def announce_rounds(job: Job, counts: Counts, most: int) -> None:
 class Sampler:
     def __init__(self, backend: Backend, counts: Counts, seed: int | None) -> None:
         self.backend, self.counts, self.seed = backend, counts, seed
+        self._circuits: dict[str, Sent] = {}
+
+    def sent(self) -> list[Sent]:
+        """Each circuit that gave counts, also before the run was resumed, with its shots."""
+        return [self._circuits[job["label"]]._replace(shots=sum(job["counts"].values())) for job in self.counts.jobs]
 
     def collect(self, circuits: Sequence[Experiment], shots: int) -> None:
         """Repeat `circuits` with `shots` in all, but for those that the counts already hold."""
         backend, counts, labelled = self.backend, self.counts, {circuit.label: circuit for circuit in circuits}
+        wires = backend.wires(max(len(circuit.part.bits) for circuit in circuits))
+        for label, part, measured, _, evolutions in circuits:
+            self._circuits[label] = backend.sent(part, wires)._replace(measured=measured, evolutions=evolutions)
         if counts.finished:
             return
         if not backend.native:
             self._require_limits(self._size(_deepest(circuits).part), "")
-        device, wires = backend.device(max(len(circuit.part.bits) for circuit in circuits))
-        tape = lru_cache(1)(partial(_tape, backend, wires))  # a circuit's copies are neighbours
+        device, _ = backend.device(len(wires))
+        tape = lru_cache(1)(lambda circuit: self._circuits[circuit.label].tape())  # a circuit's copies are neighbours
         if counts.pending and all(label in labelled for label, _ in counts.pending["circuits"]):
             self._recover(device, [(labelled[label], n) for label, n in counts.pending["circuits"]], tape)
         shares, most, size = share(
@@ -232,13 +245,6 @@ def marginal(circuit: Experiment, chances: np.ndarray) -> np.ndarray:
     bits = circuit.part.bits
     unmeasured = tuple(k for k, bit in enumerate(bits) if bit not in circuit.measured)
     return _in_order(circuit, chances.reshape([2] * len(bits)).sum(unmeasured))
-
-
-def _tape(backend: Backend, wires: Sequence[Hashable], circuit: Experiment) -> execution.Tape:
-    """The circuit with its wires measured in the device's order, which is all that every plugin honours."""
-    wires = wires[: len(circuit.part.bits)]
-    measured = [wire for bit, wire in zip(circuit.part.bits, wires, strict=True) if bit in circuit.measured]
-    return execution.measuring(backend.operations(circuit.part, wires), measured)
 
 
 def _in_order(circuit: Experiment, result: Any) -> np.ndarray:

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._base.errors import InputError
 from .._base.options import Options
 from .._circuits import gates
 from .._circuits.circuit import Circuit, register
@@ -22,10 +24,12 @@ from .._planning.design import Design
 from .._readout import mitigation, signs, stored
 from .._readout.answer import Answer
 from .._readout.decoder import Decoder, rounds_of
+from .._readout.record import Record
 from .._readout.signs import Setting, Tomography
 from .job import Job
 from .sampling import Experiment, Sampler, marginal, sampling
 
+_LARGEST_DATA = 1e130  # whose square, times any number of shots, is still a double
 SHORT = "exact blocks by multiplexed rotations"  # stored counts are known by this name
 
 
@@ -52,15 +56,25 @@ def run(job: Job, tomography: Tomography, evolution: Evolution, summary: Mapping
         job, design, evolution, described, stored.table_of(decoder, design.layout.fields, summary)
     ) as sampler:
         if not tomography.by_mode:
-            circuit, shots = _boosted(job, sampler, design, evolution, shots)
-            circuits = [Experiment(s.label, _signed(design, circuit, s), measured_bits(design)) for s in settings]
+            circuit, rounds, shots = _boosted(job, sampler, design, evolution, shots)
+            circuits = [
+                Experiment(s.label, _signed(design, circuit, s), measured_bits(design), evolutions=2 * rounds + 1)
+                for s in settings
+            ]
             job.require(circuits[-1].part, evolution, len(circuits))
         sampler.collect(circuits, shots)
-    return from_counts(design, sampler.counts)
+    answer = from_counts(design, sampler.counts)
+    record = Record(design, evolution, tomography.by_mode, answer.probability, partial(list, sampler.sent()))
+    return replace(answer, record=record)
 
 
 def tomography_of(design: Design, how: Options | Job, known: np.ndarray | None) -> Tomography:
     """The read-out that a job, or the options alone, ask for. The `known` unknowns give the solution's size."""
+    if not design.empty and not 1 / _LARGEST_DATA < design.flow.norm < _LARGEST_DATA:
+        raise InputError(
+            f"The data are of the size {design.flow.norm:.0e}, so the variance of the shots is beyond double "
+            "precision; use units that bring them nearer to 1."
+        )
     wanted = design.goal.in_blocks and (isinstance(how, Options) or how.wants_short_circuits)
     short = ShortCircuits(design) if wanted else None
     return Tomography(design, how.by_mode or how.mitigate, design.goal.options.amplify, how.mitigate, short, known)
@@ -80,11 +94,11 @@ def measured_bits(design: Design) -> tuple[int, ...]:
     return (*reversed(design.beyond_slice), *register(0, design.system_qubits))
 
 
-def _boosted(job: Job, sampler: Sampler, design: Design, evolution: Evolution, shots: int) -> tuple[Circuit, int]:
-    """The three stages, amplified if the options say so, and the shots that a pilot run leaves."""
+def _boosted(job: Job, sampler: Sampler, design: Design, evolution: Evolution, shots: int) -> tuple[Circuit, int, int]:
+    """The three stages, amplified if the options say so, the rounds of that, and the shots that a pilot run leaves."""
     circuit = stages(design, evolution)
     if not job.options.amplify:
-        return circuit, shots
+        return circuit, 0, shots
     job.require(circuit, evolution)
     pilot, upper = (
         math.ceil(signs.PILOT_SHARE * shots),
@@ -93,7 +107,7 @@ def _boosted(job: Job, sampler: Sampler, design: Design, evolution: Evolution, s
     sampler.collect([Experiment("pilot", circuit, (*design.beyond_slice, *upper))], pilot)
     rounds = rounds_of(sampler.counts)
     job.require_rounds(design, rounds)
-    return amplified(circuit, slice_mask(design, circuit) | gates.mask_of(upper), rounds), shots - pilot
+    return amplified(circuit, slice_mask(design, circuit) | gates.mask_of(upper), rounds), rounds, shots - pilot
 
 
 def _signed(design: Design, circuit: Circuit, setting: Setting) -> Circuit:

@@ -159,3 +159,27 @@ def test_a_plan_too_large_to_run_is_costed():
     cost = plimex.schrodingerize(plimex.examples.telegraph(), options=paper).resources("qsp")
     assert cost.registers["p"] > 16
     assert cost.queries > 5 * 10**5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [65_535, 2**18 - 1])
+def test_the_quantity_is_checked_and_counted_on_a_grid_that_is_not_held(n):
+    plan = plimex.schrodingerize(plimex.Heat(n, a=1.0, u0=1.0, t_end=0.1), 1)
+
+    def cost(quantity):
+        return plan.resources("qsp", error=0.01, quantity=quantity)
+
+    for wrong, cause in [(np.ones(3), f"or {n} weights"), ("w", "is unknown"), (lambda x: 1 / 0, "ZeroDivision")]:
+        with pytest.raises(plimex.PlimexError, match=cause):
+            cost(wrong)
+    plain, rough = cost("u"), cost(np.random.default_rng(0).random(n))
+    assert rough.circuits == plain.circuits
+    assert rough.total_t_gates > 1.05 * plain.total_t_gates
+    assert plan.resources("exact", error=0.01, quantity=lambda x: 1j * x).circuits > 2 * plain.circuits
+
+
+@pytest.mark.slow
+def test_heat_in_four_dimensions_is_counted():
+    cost = plimex.schrodingerize(plimex.Heat(15, a=1.0, u0=1.0, t_end=0.01, dim=4), 2).resources()
+    assert sum(list(cost.registers.values())[3:7]) == 16
+    assert cost.total_t_gates > cost.t_gates > cost.queries > 0

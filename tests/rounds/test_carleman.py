@@ -1,6 +1,7 @@
 """Carleman's lifting, against matrices written by hand and the table of Liu et al. (PNAS 118, 2021)."""
 
 import numpy as np
+import pennylane as qml
 import pytest
 from scipy.integrate import solve_ivp
 
@@ -104,3 +105,35 @@ def test_its_counts_open_with_the_fields(tmp_path):
 def test_what_cannot_be_lifted_is_refused(problem, words):
     with pytest.raises(ValueError, match=words):
         plimex.carleman(problem, 2)
+
+
+BRIEF_DECAY = plimex.ODE(lambda t, y: -y + 0.2 * y**2, [1.0], 0.1)
+
+
+@pytest.mark.parametrize("at", ["final", "history"])
+def test_a_quantity_is_of_y_and_not_of_its_monomials(at):
+    plan = plimex.schrodingerize(plimex.carleman(BRIEF_DECAY, 3), 4)
+    y = plan.run().y[-1:] if at == "final" else plan.run().y[1:]
+    assert y[-1, 0] == pytest.approx(0.922, abs=2e-3)
+    assert plan.measure("norm", at).value == pytest.approx(np.linalg.norm(y), abs=2e-3)
+    assert plan.measure([2.0], at).value == pytest.approx(2 * y.sum(), abs=4e-3)
+    assert plan.measure(qml.Z(plan.registers["state"][-1]), at).value == pytest.approx(1)
+    with pytest.raises(plimex.PlimexError, match="or 1 weights"):
+        plan.resources("exact", at=at, quantity=np.ones(3))
+
+
+@pytest.mark.slow
+def test_a_lifted_pde_takes_its_fields_as_weights_and_leaves_its_own_state():
+    problem = plimex.PDE("dt(u) = 0.1*lap(u) - u^2/5", n=4, t_end=0.1, initial="1 + sin(2*pi*x)")
+    plan = plimex.schrodingerize(plimex.carleman(problem, 2), 2)
+    sol, state = plan.run(), plan.solution_state()
+    u = sol["u"][-1]
+    assert plan.measure(lambda x: x).value == pytest.approx(sol.x @ u, abs=3e-3)
+    assert plan.measure("u", error=0.05, seed=0).value == pytest.approx(u.sum(), abs=0.1 * np.linalg.norm(u))
+
+    @qml.qnode(qml.device("plimex.qubit", wires=state.wires))
+    def chances():
+        qml.apply(state)
+        return qml.probs(plan.registers["state"])
+
+    np.testing.assert_allclose(chances(), np.pad(u**2 / (u @ u), (0, 12)), atol=2e-3)
