@@ -57,7 +57,7 @@ class Assessment:
         levels, exact = self.compared
         # The data may be known at the scheme's own times only.
         if self.discretization.time_error.distance is None and problem._nonlinear is None:
-            return space.estimate(problem, exact, lambda other: classical.solve(system.on(other._equation)).y)
+            return space.estimate(problem, system.t, exact, lambda other: classical.solve(system.on(other._equation)).y)
         return space.by_probe(problem, system.t[levels], exact)
 
     def _expected(self) -> Expectation | Accuracy:
@@ -75,7 +75,8 @@ class Assessment:
         if found.distance is None or found.distance == math.inf:
             cause = found.unknown or "the steps do not resolve the equation"
             return Accuracy(space_error=space_error, unknown=f"unknown, as {cause}")
-        causes = {} if grid is None else {"grid": swings.by_field(grid.gap)}
+        causes = {} if grid is None else {"grid": grid.whole.by_field(swings)}
         if not self.discretization.problem._steady:
             causes["steps"] = swings.by_field(scheme - exact)
-        return Expectation(levels, expected, scheme, swings, causes, space_error)
+        detail = {} if grid is None else grid.whole.detail(swings)
+        return Expectation(levels, expected, scheme, swings, causes, space_error, detail)

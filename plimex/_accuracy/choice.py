@@ -17,7 +17,7 @@ from . import grading, grids, space
 from .assessment import Assessment
 from .grids import Counts
 from .report import Expectation
-from .space import GridError
+from .space import GridError, Shortfall
 
 GRID_SHARE = 0.6  # of tol. The grid gets the most, as halving its error costs the most
 
@@ -161,28 +161,33 @@ class _Trial(NamedTuple):
     @property
     def most_unknowns(self) -> float:
         """Of the next grid, which will take no fewer steps."""
-        shapes = self.problem._equation.layout.shapes
-        points = _MOST_POINTS[min(len(shapes[0]), len(_MOST_POINTS)) - 1]
-        return min(len(shapes) * points, _MOST_WORK / self.assessment.discretization.system.steps**2)
+        return min(most_unknowns(self.problem), _MOST_WORK / self.assessment.discretization.system.steps**2)
+
+
+def most_unknowns(problem: Gridded) -> int:
+    """Of any grid that plimex chooses."""
+    shapes = problem._equation.layout.shapes
+    return len(shapes) * _MOST_POINTS[min(len(shapes[0]), len(_MOST_POINTS)) - 1]
 
 
 def finer(
-    problem: Gridded, shares: list[float], error: float, goal: float, doublings: int, most_unknowns: float
+    problem: Gridded, shares: list[float], error: float, goal: float, doublings: int, most: float
 ) -> tuple[Counts, float]:
     """The counts to try next, and the error to expect there. `shares` is what each count adds to `error`.
 
-    The count that adds most is doubled, and again, until the error is expected to meet `goal`.
+    The count that adds most is doubled, and again, until the error is expected to meet `goal`, or there would be
+    over `most` unknowns.
     """
     counts, done = grids.counts_of(problem), [0] * len(shares)
     parts = [share * error / (sum(shares) or 1.0) for share in shares]
     while sum(parts) > goal:
         k = int(np.argmax(parts))
         doubled = (*counts[:k], grids.filling(problem, k, 1.5 * counts[k]), *counts[k + 1 :])
-        if done[k] == doublings or doubled == counts or grids.unknowns_at(problem, doubled) > most_unknowns:
+        if done[k] == doublings or doubled == counts or grids.unknowns_at(problem, doubled) > most:
             break
         parts[k] /= _DIRECTIONS_GAIN if grids.counts_directions(problem, k) else (doubled[k] / counts[k]) ** space.ORDER
         counts, done[k] = doubled, done[k] + 1
-        if grids.counts_directions(problem, k) and math.isfinite(most_unknowns):
+        if grids.counts_directions(problem, k) and math.isfinite(most):
             break  # too few directions make waves of their own, so what the points add is not yet known
     return counts, sum(parts)
 
@@ -225,10 +230,10 @@ def _sizes(problem: Gridded, found: GridError, solution: np.ndarray, strict: boo
     norm = swings.norm(expected) or 1.0
     weight = 1.0 if strict else space.FAR_IN_SWING / space.FAR_IN_NORM
 
-    def size(gap: np.ndarray) -> float:
-        return max(swings.worst(gap), weight * largest(gap) / norm)
+    def size(lack: Shortfall) -> float:
+        return max(*lack.by_field(swings).values(), weight * largest(lack.gap) / norm)
 
-    return size(found.gap), [size(gap) for gap in found.gaps]
+    return size(found.whole), [size(part) for part in found.parts]
 
 
 def _rounded_up(value: float) -> float:

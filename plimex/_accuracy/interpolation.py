@@ -52,6 +52,9 @@ def along(
     """`values`, which lie on the rising `points` along `axis`, at `targets`. They repeat after `period`, if given."""
     if np.array_equal(points, targets):
         return values
+    nearest = np.searchsorted(points, targets).clip(0, len(points) - 1)
+    if np.array_equal(points[nearest], targets):
+        return values.take(nearest, axis)
     if np.iscomplexobj(values):
         real, imaginary = (along(part, axis, points, targets, period, degree) for part in (values.real, values.imag))
         return real + 1j * imaginary

@@ -1,7 +1,8 @@
 """An answer's distance from the equation, by field and by cause. All here is plain data, which files can hold."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ class Accuracy:
 
     Attributes:
         errors: for each field, from all causes, against its swing.
-        causes: for "grid", "steps", "circuit" and "shots", the same from that cause alone.
+        causes: for "grid", "steps", "circuit", "shots" and "interpolation", the same from that cause alone.
         space_error: the grid's error in the measure of `tol`.
         unknown: why there are no `errors`.
     """
@@ -36,6 +37,13 @@ class Accuracy:
 
     def due_to(self, cause: str) -> float:
         return max(self.causes[cause].values())
+
+    def with_cause(self, cause: str, errors: dict[str, float]) -> "Accuracy":
+        """With `errors` that occur at other times than these, if any is larger."""
+        if self.errors is None or all(errors[name] <= error for name, error in self.errors.items()):
+            return self
+        larger = {name: max(error, errors[name]) for name, error in self.errors.items()}
+        return replace(self, errors=larger, causes=self.causes | {cause: errors})
 
     def rows(self) -> dict[str, str]:
         """The first lines of a solution's summary."""
@@ -70,6 +78,7 @@ class Expectation:
         equation: the estimate of the differential equation's solution, (levels, unknowns of the fields).
         scheme: the solution of the scheme, likewise.
         causes: the errors of the "grid" and the "steps", as in `Accuracy`.
+        detail: for each field, what its points miss of the solution between them, against its swing.
     """
 
     levels: np.ndarray
@@ -78,6 +87,7 @@ class Expectation:
     swings: Swings
     causes: dict[str, dict[str, float]]
     space_error: float | None
+    detail: dict[str, float] = field(default_factory=dict)
 
     def judge(self, y: np.ndarray | None = None, stderr: np.ndarray | None = None) -> Accuracy:
         """The accuracy of the answer `y` of a circuit, or else of the scheme's own solution."""
@@ -89,7 +99,13 @@ class Expectation:
             shots = causes["shots"] = self.swings.by_field(stderr[self.levels])
             both = causes["circuit"]
             causes["circuit"] = {name: max(both[name] ** 2 - shots[name] ** 2, 0.0) ** 0.5 for name in both}
-        return Accuracy(self.swings.by_field(answer - self.equation), causes, self.space_error, "")
+        errors = with_detail(self.swings.by_field(answer - self.equation), self.detail)
+        return Accuracy(errors, causes, self.space_error, "")
+
+
+def with_detail(at_points: Mapping[str, float], detail: Mapping[str, float]) -> dict[str, float]:
+    """The errors of the fields anywhere, from those `at_points` and what the points miss."""
+    return {name: math.hypot(error, detail.get(name, 0.0)) for name, error in at_points.items()}
 
 
 def read_causes(plain: Mapping[str, Any]) -> dict[str, dict[str, float]]:

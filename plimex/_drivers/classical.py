@@ -15,7 +15,7 @@ from .._schemes.discretize import Discretization
 from .._schemes.marching import March, Stopped
 from .._schemes.request import Request
 from .._schemes.tableaus import Scheme
-from . import lifted
+from . import dense, lifted
 
 
 @public
@@ -39,7 +39,7 @@ def solve_classical(
     """
     assessment = assessed(Request.checked(problem, steps, tol, scheme, method, "auto", None, t_eval))[1]
     try:
-        solution = solution_of(assessment)
+        solution = solution_of(assessment, tol)
     except Stopped as early:
         early.solution = early.way and _so_far(assessment.discretization, early.way)
         raise
@@ -50,7 +50,7 @@ def solve_classical(
     return solution
 
 
-def solution_of(assessment: Assessment) -> Solution:
+def solution_of(assessment: Assessment, tol: float = Request.tol) -> Solution:
     """Its errors are estimated when they are first read."""
     discretization = assessment.discretization
     system, settings = discretization.system, discretization.described() | {"device": "classical"}
@@ -63,6 +63,7 @@ def solution_of(assessment: Assessment) -> Solution:
         _time_error=time_error,
         _accuracy=assessment.accuracy,
         _box=box_of(discretization.problem),
+        _dense=dense.Live(assessment, y, tol, checked=True, further=dense.by_classical_steps),
     )
     return lifted.shown(discretization.problem, solution)
 

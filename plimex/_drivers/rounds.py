@@ -10,20 +10,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._accuracy import rescaling
 from .._base import progress
 from .._base.errors import InputError, PlimexError
+from .._files.counts import Counts
 from .._linear import spectra
 from .._linear.assembled import largest
 from .._linear.scheme import TimeScheme
+from .._run.job import Job
 from .._schemes import pseudo_time
 from .._schemes.marching import March, Stopped
 from .._schemes.newton import ILL_CONDITIONED
 from .._schemes.pseudo_time import Stage
+from .._schemes.request import Request
 from .._schemes.sizes import Sizes
 from .._schemes.stages import Dynamics, Window
 from .._schemes.swing import swings_of
 from .corrections import Corrector, Increment, Solver
 
+# The error that one round may leave. A further digit takes a wider p register, or 100 times the shots, which
+# cost more than another round.
+_WITH_SHOTS, _FROM_THE_STATE = 0.05, 0.01
+_FOR_SPECIES = 1e-4  # an ODE's traces must not drown in the error of its bulk, or Newton's method fails
 _SHRINKS = 0.9  # of the residual: a round that leaves more has not shrunk it
 _SLOW = 6.0  # rounds to go, from which a new design pays for its search; one that saves shots always does
 _DEVICE_SHARE = 3.0  # a contraction within this factor of the device's own is not the Jacobian's fault
@@ -160,6 +168,29 @@ class Rounds:
     def keep(self, window: Window, solver: Solver) -> None:
         several = self.right.constant and len(solver.design.system.F) <= _KEPT_UNKNOWNS
         self._solvers = dict(list(self._solvers.items())[1 - _KEPT_DESIGNS :] if several else []) | {window.key: solver}
+
+
+def set_up(
+    request: Request,
+    job: Job,
+    way: March,
+    scheme: TimeScheme,
+    rules: Rules,
+    history: np.ndarray | None,
+    counts: Counts | None = None,
+) -> Rounds:
+    """The rounds along `way`. Of the classical `history`, if there is one, they use the sizes of the fields alone."""
+    problem = way.problem
+    units = rescaling.of_corrections(problem, history)
+    corrector = Corrector(request, job, _round_tol(request, job), counts, units)
+    return Rounds(way, scheme, corrector, rules, Sizes(problem, history))
+
+
+def _round_tol(request: Request, job: Job) -> float:
+    if job.shots is not None:
+        return _WITH_SHOTS
+    species = request.problem._nonlinear is not None and not request.problem._equation.layout.fields
+    return _FOR_SPECIES if species and job.backend.evolution(job.evolution, 0) == "exact" else _FROM_THE_STATE
 
 
 class _Attempt:

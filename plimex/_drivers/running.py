@@ -24,7 +24,7 @@ from .._results.solution import Solution, from_parts
 from .._run import driver, shots
 from .._run.job import Job
 from .._schemes.time_error import TimeError
-from . import classical, lifted, resume
+from . import classical, dense, lifted, resume
 from .planned import Planned
 
 _RUNS = 3  # at most, while the circuit's error against a swing is too large
@@ -219,5 +219,6 @@ def _solution(
         _classical=partial(classical.solution_of, posed.assessment),
         _accuracy=accuracy,
         _box=box_of(planned.discretization.problem),
+        _dense=dense.Live(posed.assessment, y, request.whole_tol or request.tol, request.options.check),
     )
     return lifted.shown(request.problem, solution)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._accuracy import advice, rescaling
+from .._accuracy import advice
 from .._accuracy.assessment import Assessment
+from .._accuracy.dense import Dense
 from .._accuracy.grids import box_of
 from .._accuracy.report import Accuracy, Expectation
 from .._base.budget import ErrorBudget
@@ -22,24 +23,18 @@ from .._files import expectations
 from .._files.counts import Counts
 from .._flows.flow import ROUNDING
 from .._linear.assembled import largest
-from .._linear.scheme import TimeScheme
 from .._readout import stored
 from .._results.solution import Solution
 from .._run import sampling
 from .._run.job import Job
 from .._schemes.marching import March, Stopped
 from .._schemes.request import Request
-from .._schemes.sizes import Sizes
 from .._schemes.stages import Dynamics, Window
-from . import classical, lifted, windows
-from .corrections import Corrector, Use
+from . import classical, dense, further, lifted, windows
+from .corrections import Use
 from .posed import Posed
-from .rounds import Rounds, Rules
+from .rounds import Rounds, Rules, set_up
 
-# The error that one round may leave. A further digit takes a wider p register, or 100 times the shots, which
-# cost more than another round.
-_WITH_SHOTS, _FROM_THE_STATE = 0.05, 0.01
-_FOR_SPECIES = 1e-4  # an ODE's traces must not drown in the error of its bulk, or Newton's method fails
 _NEWTON_SHARE = (
     0.03  # of tol, as a nonlinear equation may magnify a window's error, and state vectors make digits cheap
 )
@@ -73,23 +68,7 @@ def solve(request: Request, assessment: Assessment, job: Job, window: int | None
     if stopped:
         stopped.solution = solution
         raise stopped
-    return solution
-
-
-def set_up(
-    request: Request,
-    job: Job,
-    way: March,
-    scheme: TimeScheme,
-    rules: Rules,
-    history: np.ndarray | None,
-    counts: Counts | None = None,
-) -> Rounds:
-    """The rounds along `way`. Of the classical `history`, if there is one, they use the sizes of the fields alone."""
-    problem = way.problem
-    units = rescaling.of_corrections(problem, history)
-    corrector = Corrector(request, job, _round_tol(request, job), counts, units)
-    return Rounds(way, scheme, corrector, rules, Sizes(problem, history))
+    return further.offered(solution, job)
 
 
 def _pseudo_steps(assessment: Assessment, request: Request) -> list[float]:
@@ -127,13 +106,6 @@ def _rules(request: Request, assessment: Assessment, job: Job, window: int | Non
         most = _ROUNDS_PER_WINDOW * math.ceil(steps / first) * (1 if request.problem._nonlinear is None else 2)
         most *= 1 + len(_pseudo_steps(assessment, request))
     return Rules(tol, of_parts, of_window, first, longest, options.max_rounds or most)
-
-
-def _round_tol(request: Request, job: Job) -> float:
-    if job.shots is not None:
-        return _WITH_SHOTS
-    species = request.problem._nonlinear is not None and not request.problem._equation.layout.fields
-    return _FOR_SPECIES if species and job.backend.evolution(job.evolution, 0) == "exact" else _FROM_THE_STATE
 
 
 @contextmanager
@@ -252,8 +224,15 @@ def _solution(
         _classical=partial(classical.solution_of, assessment),
         _accuracy=accuracy,
         _box=box_of(request.problem),
+        _dense=_dense(request, assessment, rounds, y, checked),
         _resources=partial(_resources, corrector.uses, corrector.job.shots),
     )
+
+
+def _dense(request: Request, assessment: Assessment, rounds: Rounds, y: np.ndarray, checked: bool) -> Dense:
+    if rounds.way.ahead:  # nothing can be checked of a solution that has ended early
+        return Dense()
+    return dense.Live(assessment, y, request.whole_tol or request.tol, checked)
 
 
 def _checked_error(assessment: Assessment, way: March, y: np.ndarray) -> float:

@@ -5,13 +5,15 @@ import os
 import platform
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
 from .. import __version__
+from .._accuracy.course import Course
+from .._accuracy.dense import Dense, Rims, is_rim
 from .._accuracy.interpolation import Interval
 from .._accuracy.report import Accuracy
 from .._base import memory
@@ -44,12 +46,13 @@ def write(path: FilePath, parts: Mapping[str, Any]) -> None:
     arrays["fields"] = json.dumps({field.name: field.start for field in parts["fields"]})
     arrays |= {name: json.dumps(parts[name]) for name in ("settings", "versions", "counts") if parts[name] is not None}
     arrays[_CHECKS] = json.dumps({"accuracy": parts["accuracy"].plain(), "box": parts["box"]})
+    arrays |= _of_dense(parts["dense"])
     with replacing(writable(path, [".npz"])) as file:
         np.savez_compressed(file, **arrays)
 
 
 def read(path: FilePath) -> dict[str, Any]:
-    """The parts of a solution, named as its attributes are, with its `accuracy` and its `box`."""
+    """The parts of a solution, named as its attributes are, with its `accuracy`, its `box` and its `dense`."""
     regular_file(path)
     try:
         with zipfile.ZipFile(os.path.expanduser(path)) as packed:
@@ -93,4 +96,29 @@ def _parts(stored: Any) -> dict[str, Any]:
         if len(parts["box"]) not in (0, len(field.lines)):
             raise ValueError("the box has other axes than a field")
         parts["fields"].append(field)
-    return parts
+    return parts | {"dense": _dense(stored, y, parts["fields"])}
+
+
+def _of_dense(dense: Dense) -> dict[str, np.ndarray]:
+    arrays = {} if dense.rims.values is None else {"rim values": dense.rims.values}
+    for name, axes in dense.rims.axes.items():
+        arrays |= {f"rim of {name}, axis {k}": points for k, points in enumerate(axes)}
+    if (course := dense.course) is not None:
+        arrays |= {"degrees in time": course.degrees, "levels of jumps": np.array(list(course.sides), int)}
+        arrays["sides of jumps"] = np.array(list(course.sides.values()))
+    return arrays
+
+
+def _dense(stored: Any, y: np.ndarray, fields: Sequence[Field]) -> Dense:
+    """Files of earlier releases hold none of it."""
+    framed = [field for field in fields if f"rim of {field.name}, axis 0" in stored]
+    axes = {f.name: tuple(stored[f"rim of {f.name}, axis {k}"] for k in range(len(f.lines))) for f in framed}
+    rims = Rims(axes, stored["rim values"] if framed else None)
+    width = y.shape[1] + sum(int(is_rim(axes[field.name], field).sum()) for field in framed)
+    if rims.after(y).shape[1] != width:
+        raise ValueError("the rims do not fit the fields")
+    if "degrees in time" not in stored:
+        return Dense(rims)
+    levels = stored["levels of jumps"].tolist()
+    sides = dict(zip(levels, stored["sides of jumps"].reshape(len(levels), 2, width), strict=True))
+    return Dense(rims, Course(stored["degrees in time"].astype(int).reshape(len(y) - 1), sides))

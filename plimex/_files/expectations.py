@@ -40,7 +40,8 @@ def rescaling_of(readout: Any, size: int) -> Rescaling | None:
     """A damaged one raises KeyError, TypeError or ValueError."""
     if not isinstance(readout, Mapping) or readout.get("rescaling") is None:
         return None
-    return Rescaling(*(array(readout["rescaling"][name]).reshape(size) for name in ("offsets", "units")))
+    offsets, units = (array(readout["rescaling"][name]).reshape(size) for name in ("offsets", "units"))
+    return Rescaling(offsets, units)
 
 
 def _of_expected(expected: Expectation | Accuracy) -> dict[str, Any]:
@@ -55,6 +56,7 @@ def _of_expected(expected: Expectation | Accuracy) -> dict[str, Any]:
         "fields": list(swings.names),
         "causes": expected.causes,
         "space_error": expected.space_error,
+        "detail": expected.detail,
     }
 
 
@@ -71,4 +73,5 @@ def _expected(table: Mapping[str, Any] | None) -> Expectation | Accuracy:
         swings=Swings(edges.astype(int), sizes, peaks, tuple(map(str, table["fields"]))),
         causes=read_causes(table["causes"]),
         space_error=None if space_error is None else float(space_error),
+        detail={str(name): float(error) for name, error in table.get("detail", {}).items()},
     )

@@ -88,14 +88,7 @@ class Coupling:
 
         No matrix shows such terms. `states` holds values of y, the earliest first.
         """
-        start, end = self._times
-        noise = np.zeros(self.equation.size)
-        for share in _NOISY_TIMES:
-            t, y = start + share * (end - start), states[int(share * len(states))]
-            with suppress(InputError), np.errstate(all="ignore"):
-                values = [right_side(t + k * _NUDGE * self.span, y * (1 + k * _NUDGE)) for k in (1, 1, 2, 3, 4, 5)]
-                if np.array_equal(values[0], values[1]):  # random numbers are no rounding
-                    noise = np.fmax(noise, np.abs(np.diff(values[1:], 3, axis=0)).max(axis=0) / 4)
+        noise = np.broadcast_to(rounding_of(right_side, *self._times, states), self.equation.size)
         return self._largest(noise) * _inverse(self._rates) / _EPSILON
 
     @cached_property
@@ -164,6 +157,20 @@ class Coupling:
 
     def _largest(self, values: np.ndarray) -> np.ndarray:
         return np.maximum.reduceat(values, self.edges[:-1])
+
+
+def rounding_of(
+    function: Callable[[float, np.ndarray], np.ndarray], start: float, end: float, states: np.ndarray
+) -> np.ndarray:
+    """The noise in each entry of function(t, y), between `start` and `end` and among the `states`."""
+    noise = np.zeros(())
+    for share in _NOISY_TIMES:
+        t, y = start + share * (end - start), states[int(share * len(states))]
+        with suppress(InputError), np.errstate(all="ignore"):
+            values = [function(t + k * _NUDGE * (end - start), y * (1 + k * _NUDGE)) for k in (1, 1, 2, 3, 4, 5)]
+            if np.array_equal(values[0], values[1]):  # random numbers are no rounding
+                noise = np.fmax(noise, np.abs(np.diff(values[1:], 3, axis=0)).max(axis=0) / 4)
+    return noise
 
 
 def _moves(equation: Semidiscrete) -> bool:

@@ -106,6 +106,13 @@ class Composed:
     def linearised(self, state: State) -> Semidiscrete:
         return replace(self.equation, operators=self.jacobians(state, callable(state)))
 
+    def node_values(self, row: int, t: float, y: np.ndarray) -> np.ndarray:
+        """Those of one node, on its grid."""
+        needed = sorted({row}.union(*map(self._read_by, self.nodes[row].operands)))
+        with np.errstate(all="ignore"):
+            z = self._evaluated(needed, t, y)[0]
+        return z[self.starts[row] : self.starts[row + 1]].reshape(shape_of(self.nodes[row].grid))
+
     def data(self, t: float) -> list[np.ndarray]:
         """What depends on t by itself, at `t`: coefficients, sources, and functions of fixed operands."""
         with np.errstate(all="ignore"):

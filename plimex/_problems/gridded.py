@@ -2,12 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._base.errors import InputError
 from .._operators.basis import Basis
+from .._operators.frames import Framed
 from .._operators.layout import Field, Layout, qubits_for
 from .._operators.operator import Operators
 from .._operators.semidiscrete import Semidiscrete
@@ -58,6 +60,16 @@ class Gridded(Problem):
         self._equation = Semidiscrete(operators, layout, self._entries, basis, self._scaling)
         if layout.size <= _EAGER_UNKNOWNS:
             _ = self.y0
+
+    def _framed(self, field: int, t: np.ndarray, y: np.ndarray) -> Framed:
+        """One field of `y`, which has a row for each of the times `t`, with what its boundary conditions give."""
+        with suppress(InputError):  # the data may be defined only where and when the scheme takes them
+            if np.isfinite((framed := self._with_boundary_values(field, t, y)).values).all():
+                return framed
+        return Framed.bare(self._equation.layout.fields[field], y)
+
+    def _with_boundary_values(self, field: int, t: np.ndarray, y: np.ndarray) -> Framed:
+        return Framed.bare(self._equation.layout.fields[field], y)
 
     def _data(self, t: float) -> list[np.ndarray]:
         _ = self.y0  # which refuses a grid beyond memory

@@ -10,6 +10,7 @@ from .._base.entry import public
 from .._base.errors import InputError
 from .._operators.basis import Basis, End, Transform
 from .._operators.factors import Factor, Grid, Line, Stencil, Term
+from .._operators.frames import Framed
 from .._operators.operator import Operator, Operators
 from .base import Data, describe_span, points_along, span, steps_of
 from .features import Cells
@@ -94,11 +95,19 @@ class Heat(Gridded):
         )
         given = [*diffusivities, boundaries, heating, Given("u0", u0, takes_time=False)]
         self._given = written_in(given, (times, *[(0.0, 1.0)] * self.dim))
+        self._conditions, self._boundaries = conditions, boundaries
         self._define(operators, ["u"], names, Basis((transforms,)))
         self._paper_steps = steps_of(2 * (self.t_end - self.t_start) / min(line.spacing for line in grid) ** 2)
 
     def __repr__(self) -> str:
         return f"Heat({self._shown(self.n)}, dim={self.dim}, {describe_span(self)}, eps={self.eps:g})"
+
+    def _with_boundary_values(self, field: int, t: np.ndarray, y: np.ndarray) -> Framed:
+        framed = super()._with_boundary_values(field, t, y)
+        for axis, kind in enumerate(self._conditions):
+            if kind != "periodic":
+                framed = (framed.held if kind == "dirichlet" else framed.sloped)(axis, t, self._boundaries)
+        return framed
 
 
 def _diffusion(

@@ -115,7 +115,7 @@ class Rates:
             raise InputError(f"fun gives NaN or infinity at t={times[0]:g} and y0; start where it is defined.")
         later = (_called("fun", fun, t, y0, (Exception,)) for t in times[1:])
         self.y0 = y0.astype(complex) if any(map(np.iscomplexobj, (first, *later))) else y0
-        self._least = _LEAST_SIZE * np.where(y0 == 0, np.abs(y0).max() or 1.0, np.abs(y0))
+        self._first_sizes, self._span = np.abs(y0), times[-1] - times[0]
         self._entries = 2 * len(y0) + sp.coo_array(self.jacobian(times[0], self.y0)).nnz
 
     def right_side(self, part: str, t: float, y: np.ndarray) -> np.ndarray:
@@ -158,8 +158,16 @@ class Rates:
     def _along(self, state: State, t: float) -> sp.coo_array:
         return sp.coo_array(self.jacobian(t, state(t) if callable(state) else state))
 
+    def _sizes(self, t: float, y: np.ndarray) -> np.ndarray:
+        """Those of the unknowns, all above 0. One that starts from zero may be in any unit, and its rate tells."""
+        least, largest = self._first_sizes, self._first_sizes.max() or 1.0
+        if not least.all():
+            reach = np.fmin(np.abs(self.right_side("implicit", t, y)) * self._span, largest)
+            least = np.where(least > 0, least, np.where((reach > 0) | (y != 0), reach, largest))
+        return np.maximum(np.abs(y), _LEAST_SIZE * least).clip(1e-290)
+
     def _by_differences(self, t: float, y: np.ndarray) -> np.ndarray:
-        increments = _INCREMENT * np.maximum(np.abs(y), self._least)
+        increments = _INCREMENT * self._sizes(t, y)
         sides = np.empty((2, len(y), len(y)), self.y0.dtype)
         for k, increment in enumerate(increments.tolist()):
             for side, sign in enumerate((1, -1)):

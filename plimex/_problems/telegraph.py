@@ -10,6 +10,7 @@ from .._base.entry import public
 from .._base.errors import InputError
 from .._operators.basis import Basis, Transform
 from .._operators.factors import Coefficient, Line, Stencil, Term
+from .._operators.frames import Framed
 from .._operators.operator import Operator, Operators
 from .base import Data, describe_span, points_along, span, steps_of
 from .features import Cells
@@ -84,6 +85,7 @@ class Telegraph(Gridded):
         data = [Given("a", a, takes_space=False), *boundaries, *starts]
         self._given = written_in(data, ((self.t_start, self.t_end), (0.0, 1.0)))
 
+        self._u_boundary = boundaries[_U]
         self._h = 1 / (n + 1)
         self._crossings = (self.t_end - self.t_start) / self._h ** (2 - 1 / self.beta)
         self._paper_steps = steps_of(2 * self._crossings)
@@ -94,6 +96,11 @@ class Telegraph(Gridded):
 
     def __repr__(self) -> str:
         return f"Telegraph({self._shown(self.n)}, grid={self.grid!r}, {describe_span(self)}, eps={self.eps:g})"
+
+    def _with_boundary_values(self, field: int, t: np.ndarray, y: np.ndarray) -> Framed:
+        """The equation has a condition for u alone; `v_boundary` only closes the collocated differences."""
+        framed = super()._with_boundary_values(field, t, y)
+        return framed.held(0, t, self._u_boundary) if field == _U else framed
 
     def _discretise(self, u0: Data, v0: Data, boundaries: list[Given]) -> Operators:
         n, h, inertia, staggered = self.n, self._h, self.eps**2, self._staggered

@@ -1,18 +1,23 @@
 """A solution at other times and places, and as labelled arrays."""
 
 import json
+import math
 import reprlib
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._accuracy.course import Course
+from .._accuracy.dense import Dense, Snapshots
 from .._accuracy.interpolation import Interval, along
 from .._base import memory, validate
 from .._base.errors import InputError, PlimexError
+from .._operators.frames import Framed
 from .._operators.layout import Field
 
 _SLACK = 1e-12  # of an interval, by which rounding may put a point beyond its end
+_ROUNDINGS = 4  # a time this near to a level means that level, as 0.3 does 0.1 + 0.2
 _BYTES_PER_VALUE = 120  # of the result, while it is interpolated
 
 
@@ -20,26 +25,68 @@ def axis_names(dimension: int) -> list[str]:
     return list("xyz"[:dimension]) if dimension <= 3 else [f"x{k + 1}" for k in range(dimension)]
 
 
-def interpolated(
-    values: np.ndarray, t: np.ndarray, axes: Sequence[np.ndarray], box: Sequence[Interval], wanted: Mapping[str, Any]
-) -> Any:
-    """`values`, (times, *grid), at the `wanted` t, x, y and z. A list keeps its dimension, and a number drops it."""
+class Levels(NamedTuple):
+    """A solution `y` at the times `t`. Its `course` takes a classical solve, so it is asked for only if need be."""
+
+    t: np.ndarray
+    y: np.ndarray
+    fields: Sequence[Field]
+    box: Sequence[Interval]
+    dense: Dense
+    course: Callable[[], Course]
+
+
+def interpolated(levels: Levels, k: int | None, wanted: Mapping[str, Any]) -> Any:
+    """Field `k`, or all of an ODE's y, at the `wanted` t, x, y and z.
+
+    A list keeps its dimension, and a number drops it.
+    """
+    axes = () if k is None else levels.fields[k].axes
     for name in "xyz"[len(axes) :]:
         if wanted[name] is not None:
             known = ", ".join(["t", *"xyz"[: len(axes)]])
             raise InputError(f"This solution has no axis {name}; pass only {known}.")
-    asked = {**wanted, "t": t[-1] if wanted["t"] is None else wanted["t"]}
-    intervals = [Interval(t[0], t[-1]), *(box or map(_guessed, axes))]
-    dropped: list[int] = []
-    for k, (name, points, interval) in enumerate(zip("txyz", [t, *axes], intervals, strict=False)):
-        if asked[name] is None:
-            continue
-        targets = _checked(name, asked[name], interval)
+    times = _checked("t", levels.t[-1] if wanted["t"] is None else wanted["t"], Interval(levels.t[0], levels.t[-1]))
+    box, places = levels.box or [_guessed(points) for points in axes], list(axes)
+    for axis, name in enumerate("xyz"[: len(axes)]):
+        if wanted[name] is not None:
+            places[axis] = _checked(name, wanted[name], box[axis])
+    memory.require(_BYTES_PER_VALUE * math.prod(map(np.size, [times, *places])), "interp", "ask for fewer points")
+    found = np.empty((times.size, *([targets.size for targets in places] or levels.y.shape[1:])), levels.y.dtype)
+    for chosen, snapshots in _snapshots(levels, np.atleast_1d(times)):
+        values = snapshots.rows if k is None else _in_space(snapshots.framed(k), places, box)
+        found = found.astype(np.result_type(found, values), copy=False)
+        found[chosen] = values
+    dropped = tuple(axis for axis, targets in enumerate([times, *places]) if not targets.ndim)
+    return found.squeeze(dropped)[()]
+
+
+def _snapshots(levels: Levels, times: np.ndarray) -> Iterator[tuple[np.ndarray, Snapshots]]:
+    """The solution at `times` in groups that share a grid, each with its places among them."""
+    t, rims = levels.t, levels.dense.rims
+    memory.require(_BYTES_PER_VALUE * levels.y.shape[1] * len(times), "interp", "ask for fewer times")
+    nearest = np.searchsorted(t[:-1] / 2 + t[1:] / 2, times)
+    nearest = np.where(np.isin(times, t), np.searchsorted(t, times), nearest)  # two levels may be a rounding apart
+    times = np.where(np.abs(t[nearest] - times) <= _ROUNDINGS * np.spacing(np.abs(times)), t[nearest], times)
+    if np.array_equal(times, t[nearest]):
+        yield np.arange(len(times)), Snapshots(levels.fields, rims, rims.after(levels.y)[nearest])
+        return
+    course = levels.course()
+    unresolved = course.unresolved(t, times)
+    if unresolved.any():
+        yield from zip(np.flatnonzero(unresolved)[:, None], levels.dense.further(times[unresolved]), strict=True)
+    if not unresolved.all():
+        rows = course.at(t, rims.after(levels.y), times[~unresolved])
+        yield np.flatnonzero(~unresolved), Snapshots(levels.fields, rims, rows)
+
+
+def _in_space(framed: Framed, places: Sequence[np.ndarray], box: Sequence[Interval]) -> np.ndarray:
+    values = framed.values
+    for axis, (points, targets, interval) in enumerate(zip(framed.axes, places, box, strict=True), 1):
         memory.require(_BYTES_PER_VALUE * values.size // len(points) * targets.size, "interp", "ask for fewer points")
         period = interval.high - interval.low if interval.periodic else None
-        values = along(values, k, points, np.atleast_1d(targets), period)
-        dropped += [] if targets.ndim else [k]
-    return np.array(values.squeeze(tuple(dropped)))[()]
+        values = along(values, axis, points, np.atleast_1d(targets), period)
+    return values
 
 
 def _guessed(points: np.ndarray) -> Interval:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._accuracy.course import Course
+from .._accuracy.dense import Dense, unchecked_course
 from .._accuracy.interpolation import Interval
 from .._accuracy.report import Accuracy
 from .._base import printing, validate
@@ -67,6 +69,7 @@ class Solution:
     _time_error: float | Callable[[], float | None] | None = None
     _accuracy: Accuracy | Callable[[], Accuracy] = field(default_factory=Accuracy)
     _box: Sequence[Interval] = ()
+    _dense: Dense = field(default_factory=Dense)
     _resources: "Callable[[str | Trotter | None], Resources] | None" = None
 
     @property
@@ -87,13 +90,19 @@ class Solution:
 
     @cached_property
     def _judged(self) -> Accuracy:
-        return self._accuracy() if callable(self._accuracy) else self._accuracy
+        return self._dense.completed(self._accuracy() if callable(self._accuracy) else self._accuracy)
+
+    def _course(self) -> Course:
+        if self._dense.course is not None:
+            return self._dense.course
+        claimed = None if self.errors is None else max(*self.errors.values(), self.settings.get("tol", 0.0))
+        return unchecked_course(self.t, self.y, self._fields, claimed)
 
     @property
     def errors(self) -> dict[str, float] | None:
         """For each field, about its distance from the differential equation, from all causes; None if not checked.
 
-        It is the root mean square over the grid at the worst time, over the field's swing: its largest value less
+        It is the root mean square over the domain at the worst time, over the field's swing: its largest value less
         its least in the whole run. An ODE has the one field "y", whose worst unknown counts.
         """
         return self._judged.errors and dict(self._judged.errors)
@@ -141,15 +150,19 @@ class Solution:
         Each of `t`, `x`, `y` and `z` is a number or a list. `t` defaults to the end, and a coordinate to the field's
         own points. The result has a dimension for each that is not a number, in that order.
 
+        The values are as accurate as `errors` says. For a time inside a step that does not resolve the solution, that
+        takes a further short solve on the same simulator. A stored solution, or one from a paid device, refuses it.
+
         >>> import plimex
         >>> sol = plimex.solve_classical(plimex.Heat(7, a=1, u0=0, boundary=lambda x: x, t_end=5))
         >>> sol.interp("u", x=[0.3, 1]).round(2)
         array([0.3, 1. ])
         """
         wanted = {"t": t, "x": x, "y": y, "z": z}
+        levels = sampling.Levels(self.t, self.y, self._fields, self._box, self._dense, self._course)
         if name == "y" and not self.fields:
-            return sampling.interpolated(self.y, self.t, (), (), wanted)
-        return sampling.interpolated(self[name], self.t, self._field(name).axes, self._box, wanted)
+            return sampling.interpolated(levels, None, wanted)
+        return sampling.interpolated(levels, self.fields.index(self._field(name).name), wanted)
 
     def to_xarray(self) -> Any:
         """The fields as an `xarray.Dataset`, with their errors and the settings as attributes. It needs xarray."""
@@ -187,7 +200,7 @@ class Solution:
     def save(self, path: FilePath) -> None:
         """Write a .npz file that `plimex.load` and plain NumPy open. It appears whole or not at all."""
         parts = {"fields": self._fields, "time_error": self.time_error, "accuracy": self._judged, "box": self._box}
-        archive.write(path, vars(self) | parts)
+        archive.write(path, vars(self) | parts | {"dense": self._dense})
 
     def _rows(self) -> dict[str, str]:
         settings, shapes = self.settings, [f"{name} {self[name].shape}" for name in self.fields]
@@ -261,5 +274,6 @@ def load(path: FilePath) -> Solution:
 
 
 def from_parts(parts: dict[str, Any]) -> Solution:
-    hidden = {f"_{name}": parts.pop(name) for name in ("fields", "time_error", "accuracy", "box") if name in parts}
+    names = ("fields", "time_error", "accuracy", "box", "dense")
+    hidden = {f"_{name}": parts.pop(name) for name in names if name in parts}
     return Solution(**hidden, **parts)

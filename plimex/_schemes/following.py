@@ -98,18 +98,23 @@ def _chosen(
 
 def exact_at(problem: Problem, t: np.ndarray) -> np.ndarray:
     """The equation's solution at the times `t`. It raises `Stopped` if that ends before them."""
+    times, y = through(problem, np.union1d(t, _middles(t)), _CHECK)
+    return y[np.searchsorted(times, t)]
 
-    def followed(found: Scan) -> np.ndarray:
-        stops = np.union1d(np.union1d(t, _middles(t)), found.stops)
+
+def through(problem: Problem, t: np.ndarray, local: float) -> tuple[np.ndarray, np.ndarray]:
+    """Radau's steps within `local` that pass through the times `t`, and y at their ends. It may raise `Stopped`."""
+
+    def followed(found: Scan) -> tuple[np.ndarray, np.ndarray]:
+        stops = np.union1d(t, found.stops)
         try:
-            times, y = _adapted(problem, RADAU5, _CHECK, stops, Flashes.of(problem, found), float(t[-1]))
+            return _adapted(problem, RADAU5, local, stops, Flashes.of(problem, found), float(t[-1]))
         except _TooMany as refusal:
             raise Stopped(str(refusal)) from None
-        return y[np.searchsorted(times, t)]
 
-    exact = followed(first := scan(problem))
-    again = scan_along(problem, (), exact, first)
-    return exact if again is first else followed(again)
+    times, y = followed(first := scan(problem))
+    again = scan_along(problem, (), y, first)
+    return (times, y) if again is first else followed(again)
 
 
 def _tightened(

@@ -20,14 +20,14 @@ class Stopped(PlimexError):
 
 
 class March:
-    """`t` and `y` hold all results so far, and `ahead` the times to come, the next one last.
+    """`t` and `y` hold all results so far, and `ahead` the times to come, the next one last. `start` is y0 by default.
 
     A steady problem has one step. The way to its result may lead through steps of the lengths `pseudo_steps`.
     """
 
-    def __init__(self, problem: Problem, t: np.ndarray) -> None:
+    def __init__(self, problem: Problem, t: np.ndarray, start: np.ndarray | None = None) -> None:
         self.problem, self.wanted, self.steady = problem, t, is_steady(problem)
-        self.t, self.y, self.ahead = [float(t[0])], [problem.y0], t[:0:-1].tolist()
+        self.t, self.y, self.ahead = [float(t[0])], [problem.y0 if start is None else start], t[:0:-1].tolist()
         self.pseudo_steps: list[float] = []
         self._splits = np.zeros(len(t), int)
 

@@ -130,7 +130,7 @@ def march(way: March, scheme: TimeScheme, accuracy: float = CONVERGED, known: np
     history = np.array(_marched(way, scheme, accuracy, sizes).y)
     if known is not None or not sizes.needs_history(history):
         return way
-    return _marched(March(way.problem, way.wanted), scheme, accuracy, Sizes(way.problem, history))
+    return _marched(March(way.problem, way.wanted, way.y[0]), scheme, accuracy, Sizes(way.problem, history))
 
 
 def _marched(way: March, scheme: TimeScheme, accuracy: float, sizes: Sizes) -> March:

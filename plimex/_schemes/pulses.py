@@ -7,11 +7,13 @@ one at which a part of a formula or of a Python function changes, or one that a 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from .._linear.coupling import rounding_of
 from .._problems import conditions
 from .._problems.base import Problem
 from .._problems.user_functions import UserFunction
@@ -23,7 +25,9 @@ _BISECTIONS = 48  # from one cell down to the rounding of the times
 _SAME_TIME = 1e-15  # of the span: jumps this near are one, found twice
 _LEAST_JUMP = 1e-6  # of the data's size, across a change of a part; less is a steep slope's rounding
 _STANDS_OUT = 2e-2  # of the data's size or range: the least height of a pulse between two samples
+_DECADES = 4  # between the sizes of values that are summed in a sketch
 _NEGLIGIBLE = 1e-12  # of the data's largest size
+_ABOVE_NOISE = 1e5  # times their rounding: data that are smaller, as their terms cancel, count as so large
 _STATES = 4  # along a nonlinear solution, at which its right side is scanned again
 _NEARBY = 8  # cells
 _OUTLIERS = 3  # of the samples, above the others and below them
@@ -100,6 +104,7 @@ def _of_data(data: "_Sketches", functions: Sequence[UserFunction], wanted: Seque
     leads = np.union1d(leads, leads[1:] / 2 + leads[:-1] / 2)  # two may lie in different pulses, with no sample between
     times = np.union1d(t, leads)
     least = _NEGLIGIBLE * np.abs(data.at(times)).max(axis=0) + 1e-300
+    least = np.maximum(least, _ABOVE_NOISE * rounding_of(lambda time, _: data(time), t[0], t[-1], t))
     # A sample that has hit a tall, narrow pulse must not hide the lower ones.
     usual = np.sort(data.at(t), axis=0)[[_OUTLIERS, -1 - _OUTLIERS]]
     sizes = np.maximum(np.abs(usual).max(axis=0), least)
@@ -140,6 +145,26 @@ class _Sketches:
         return float(np.abs(self(second) - self(first)).max())
 
     def _sketch(self, t: float) -> np.ndarray:
+        values = self._values(t)
+        if len(values) <= _SKETCH:
+            return values
+        bins, weights = self._mixing
+        return np.bincount(bins, weights * values)
+
+    @cached_property
+    def _mixing(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each of many values, the sum that it goes into and its weight there, so that no large one hides another.
+
+        Those of one sum are of about one size at the end of the run.
+        """
+        sizes = np.abs(self._values(self.problem.t_end))
+        index = np.arange(len(sizes))
+        decades = np.log10(np.where(sizes > 0, sizes, 1e-300))
+        classes = np.unique((decades.max() - decades) // _DECADES, return_inverse=True)[1]
+        each = max(_SKETCH // (classes.max() + 1), 1)
+        return classes * each + index % each, 2 + np.cos(index)
+
+    def _values(self, t: float) -> np.ndarray:
         parts = list(self.problem._data(t))
         if nonlinear := self.problem._nonlinear:
             with np.errstate(all="ignore"):
@@ -147,11 +172,7 @@ class _Sketches:
                     rates = nonlinear.right_side("implicit", t, y) + nonlinear.right_side("explicit", t, y)
                     parts.append(np.where(np.isfinite(rates), rates, 0.0))
         values = np.concatenate([np.ravel(part) for part in parts])
-        values = values.real + np.pi * values.imag
-        if len(values) <= _SKETCH:
-            return values
-        index = np.arange(len(values))
-        return np.bincount(index % _SKETCH, values * (2 + np.cos(index)))
+        return values.real + np.pi * values.imag
 
 
 def _changes(data: _Sketches, functions: Sequence[UserFunction], t: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

@@ -19,9 +19,9 @@ _ROUNDING = 1e-15  # of the solution, in each step
 _KEPT_FACTORS = 2  # chosen steps are halves of each other, so that neighbours mostly have one of two lengths
 
 
-def solve(problem: Problem, system: LinearSystem) -> Reference:
-    """It holds no stages."""
-    dynamics, t, y = Dynamics(problem), system.t.tolist(), [problem.y0]
+def solve(problem: Problem, system: LinearSystem, start: np.ndarray | None = None) -> Reference:
+    """From `start`, which is y0 by default. It holds no stages."""
+    dynamics, t, y = Dynamics(problem), system.t.tolist(), [problem.y0 if start is None else start]
     solvers: dict[bytes, Callable[[np.ndarray], np.ndarray]] = {}
     with progress.bar(system.steps, "Time steps") as advance:
         for step in range(1, len(t)):

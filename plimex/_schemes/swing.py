@@ -1,5 +1,6 @@
 """The measure of `sol.errors`: each field's error against its swing, which no offset or unit changes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -44,6 +45,12 @@ class Swings:
     def spilled(self) -> np.ndarray:
         """The rounding that the other parts leave in each."""
         return np.broadcast_to(_SPILLED * self.driven, self.sizes.shape)
+
+    def on(self, fields: Sequence[Field]) -> "Swings":
+        """The same for these `fields`, which lie on another grid."""
+        last = fields[-1]
+        edges = edges_of(fields, last.start + math.prod(map(len, last.axes)))
+        return replace(self, edges=edges, weights=_weights(fields))
 
     def above_rounding(self, accuracy: float) -> "Swings":
         """With each swing large enough for double precision to resolve `accuracy` of it."""

@@ -82,6 +82,13 @@ class Trajectory:
             self._points.insert(place, (y, h))
         return self._points[place][0]
 
+    def through(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Follow it through the rising `times`. Return all times that it has reached, and y there."""
+        self.allow(2 * len(times))
+        for time in times.tolist():
+            self.at(time)
+        return np.array(self._times), np.array([y for y, _ in self._points])
+
     def stride(self, time: float) -> float:
         """The step that would follow `time`, which has been reached."""
         return self._points[bisect.bisect_right(self._times, time) - 1][1]

@@ -146,7 +146,8 @@ def place(
         # A condition on a field with no point on the boundary acts only through a flux there.
         usable = np.array([k in wanted.diffusing | on | carried for k in range(len(parities))])
         solved, size = _pivots(matrix * usable, wanted)
-        if size > _ROUNDING and wanted.required <= solved and not on & sheared:
+        is_forced = size > 0 and solved == wanted.required  # its weights may be small only for the fields' units
+        if (size > _ROUNDING or is_forced) and wanted.required <= solved and not on & sheared:
             faults = (  # the gravest first
                 len(solved & staggered - on),  # its partner would not see the condition
                 len(solved & on & sloped),  # a one-sided slope is not conservative

@@ -14,6 +14,7 @@ from ..._base.entry import public
 from ..._base.errors import InputError
 from ..._operators.composed import Composed
 from ..._operators.factors import Stencil, Term, Total
+from ..._operators.frames import Framed
 from ..._operators.operator import Operators
 from ..base import Data, LevelCondition, Problem, Waves, describe_span, span
 from ..constraints import ConsistentStart
@@ -24,6 +25,7 @@ from . import arguments, diagnosis, interfaces, kicks, kinetic, meshes, reading,
 from . import initial as initial_values
 from .coefficients import Box
 from .discretise import Discretisation
+from .framing import Framing
 from .levels import Level
 from .parser import Scope, calls
 
@@ -130,7 +132,7 @@ class PDE(Gridded):
         system, axes = interfaces.with_means(kinetic.balanced(self._system, scope.grid), self._axes, scope.grid)
         self._differenced = upwind.upwinded(system, axes, scope.grid)
         self._may_wiggle = not self._upwind and any(len(m.derivatives) == 1 for _, _, m in self._linear.terms())
-        discrete = Discretisation(self._differenced, axes)
+        discrete, self._framing = Discretisation(self._differenced, axes), Framing(self._differenced, axes)
         self._levels = [LevelCondition(level.field, discrete.of_level(level), level.free) for level in levels]
         operators = Operators(
             mass=discrete.operator(rate=True, explicit=False),
@@ -160,6 +162,9 @@ class PDE(Gridded):
 
     def _data(self, t: float) -> list[np.ndarray]:
         return self._nonlinear.data(t) if isinstance(self._nonlinear, Composed) else super()._data(t)
+
+    def _with_boundary_values(self, field: int, t: np.ndarray, y: np.ndarray) -> Framed:
+        return self._framing.framed(field, t, y)
 
     def _start(self, t: float) -> np.ndarray:
         return self.y0
