@@ -119,16 +119,20 @@ def _worth_grading(trial: "_Trial", goal: float) -> set[int]:
 
 def _graded(uniform: "_Trial", k: int) -> "_Trial":
     """The same number of points on the best mesh, if that saves much."""
-    best = uniform
-    for mesh in grading.meshes(uniform.problem, k, uniform.assessment.compared[1]):
+    best, layer = uniform, grading.Layer.find(uniform.problem, k, uniform.assessment.compared[1])
+    if layer is None:
+        return uniform
+    for width in grading.WIDTHS:
         try:
-            request = replace(uniform.request, problem=uniform.problem._replace(mesh=mesh))
+            graded = uniform.problem._replace(mesh=layer.mesh(uniform.problem, width))
+            request = replace(uniform.request, problem=graded)
             trial = _Trial.of(request, uniform.counts, request.tol, uniform)
         except space.FAILURES:
             break
         if best.shares[k] < min(trial.shares[k], uniform.shares[k] / _GRADING_GAIN):
             break
         best = min(best, trial, key=lambda one: one.shares[k])
+        layer = layer.located(trial.problem, trial.assessment.compared[1])
     return best if _GRADING_GAIN * best.shares[k] < uniform.shares[k] else uniform
 
 
