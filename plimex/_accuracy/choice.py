@@ -119,12 +119,12 @@ def _worth_grading(trial: "_Trial", goal: float) -> set[int]:
 
 def _graded(uniform: "_Trial", k: int) -> "_Trial":
     """The same number of points on the best mesh, if that saves much."""
-    best, layer = uniform, grading.Layer.find(uniform.problem, k, uniform.assessment.compared[1])
-    if layer is None:
+    best, layers = uniform, grading.Layers.find(uniform.problem, k, uniform.assessment.compared[1])
+    if layers is None:
         return uniform
     for width in grading.WIDTHS:
         try:
-            graded = uniform.problem._replace(mesh=layer.mesh(uniform.problem, width))
+            graded = uniform.problem._replace(mesh=layers.mesh(uniform.problem, width))
             request = replace(uniform.request, problem=graded)
             trial = _Trial.of(request, uniform.counts, request.tol, uniform)
         except space.FAILURES:
@@ -132,7 +132,7 @@ def _graded(uniform: "_Trial", k: int) -> "_Trial":
         if best.shares[k] < min(trial.shares[k], uniform.shares[k] / _GRADING_GAIN):
             break
         best = min(best, trial, key=lambda one: one.shares[k])
-        layer = layer.located(trial.problem, trial.assessment.compared[1])
+        layers = layers.located(trial.problem, trial.assessment.compared[1])
     return best if _GRADING_GAIN * best.shares[k] < uniform.shares[k] else uniform
 
 

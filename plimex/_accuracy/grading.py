@@ -1,6 +1,6 @@
-"""The meshes that n="auto" tries where a solution has a thin layer."""
+"""The meshes that n="auto" tries where a solution has thin layers."""
 
-import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,49 +11,72 @@ from . import grids
 
 WIDTHS = (3e-2, 3e-3, 3e-4, 3e-5, 3e-6)  # of the layers that the maps resolve, as parts of the axis
 
-_NEAR = 0.1  # of the points: a layer bends the solution this near to its centre, and hardly elsewhere
-_ELSEWHERE = 0.3  # of the sharpest bend, which no bend outside a layer reaches
+# A layer bends the solution by at least:
+_OF_THE_SHARPEST = 0.05  # of the sharpest bend, and
+_OF_THE_MEDIAN = 5.0  # times the median one
+_APART = 2  # points without such a bend, which separate two layers
+_MOST_LAYERS = 8  # more would leave each too few points
+_BISECTIONS = 60  # which invert a map to rounding
 
 
-class Layer(NamedTuple):
-    """One that stays put along the `axis`. Its `centre` is a part of that axis, or None if it is at both ends."""
+@dataclass(frozen=True)
+class Towards:
+    """A mesh whose spacing grows in proportion to the distance from the `centres`, beyond a `width` round each."""
+
+    centres: tuple[float, ...]
+    width: float
+
+    def __call__(self, s: np.ndarray) -> np.ndarray:
+        first, last = self._stretched(np.array([0.0, 1.0]))
+        low, high = np.zeros(s.shape), np.ones(s.shape)
+        for _ in range(_BISECTIONS):
+            middle = low / 2 + high / 2
+            below = self._stretched(middle) < first + (last - first) * s
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return low / 2 + high / 2
+
+    def __repr__(self) -> str:
+        return f"<graded to {', '.join(f'{centre:.3g}' for centre in self.centres)}>"
+
+    def _stretched(self, x: np.ndarray) -> np.ndarray:
+        return np.arcsinh((x[..., None] - self.centres) / self.width).sum(axis=-1)
+
+
+class Layers(NamedTuple):
+    """Those that stay put along an `axis`, with their `centres` as parts of it."""
 
     axis: int
-    centre: float | None
+    centres: tuple[float, ...]
 
     @classmethod
-    def find(cls, problem: Gridded, axis: int, history: np.ndarray) -> "Layer | None":
-        """The layer in `history`, if it has one and the axis may be graded."""
+    def find(cls, problem: Gridded, axis: int, history: np.ndarray) -> "Layers | None":
+        """The layers in `history`, if it has a few and the axis may be graded."""
         if not isinstance(problem, PDE) or grids.box_of(problem)[axis].periodic:
             return None
         given = problem._arguments["mesh"] or {}
         if not isinstance(given, dict) or "xyz"[axis] in given:
             return None
         places, bends = _bends(problem, axis, history)
-        if not len(sharp := places[bends > _ELSEWHERE * bends.max()]):
+        sharp = np.flatnonzero(bends > max(_OF_THE_SHARPEST * bends.max(), _OF_THE_MEDIAN * np.median(bends)))
+        groups = np.split(sharp, np.flatnonzero(np.diff(sharp) > _APART) + 1)
+        if not len(sharp) or len(groups) > _MOST_LAYERS:
             return None
-        centre = _centre(places, bends)
-        if min(centre, 1 - centre) < _NEAR:
-            centre = float(round(centre))
-        if (np.abs(sharp - centre) < _NEAR).all():
-            return cls(axis, centre)
-        return cls(axis, None) if (np.minimum(sharp, 1 - sharp) < _NEAR).all() else None
+        peaks = [int(group[bends[group].argmax()]) for group in groups]
+        ends = {0: 0.0, len(bends) - 1: 1.0}
+        return cls(axis, tuple(ends.get(peak, _centre(places, bends, peak)) for peak in peaks))
 
-    def located(self, graded: Gridded, history: np.ndarray) -> "Layer":
-        """The same layer, where the `history` on a mesh that was `graded` towards it shows it more closely."""
-        if self.centre in (None, 0.0, 1.0):
-            return self
-        return self._replace(centre=_centre(*_bends(graded, self.axis, history)))
+    def located(self, graded: Gridded, history: np.ndarray) -> "Layers":
+        """The same layers, where the `history` on a mesh that was `graded` towards them shows them more closely."""
+        places, bends = _bends(graded, self.axis, history)
+        nearest, centres = np.abs(places[:, None] - self.centres).argmin(axis=1), list(self.centres)
+        for k, centre in enumerate(self.centres):
+            if 0 < centre < 1 and (own := bends * (nearest == k)).any():
+                centres[k] = _centre(places, bends, int(own.argmax()))
+        return self._replace(centres=tuple(centres))
 
     def mesh(self, problem: Gridded, width: float) -> dict[str, object]:
-        """The value of `mesh` that resolves this layer if it has the given `width`."""
-        if self.centre is None:
-            rate = math.log(2 / width)
-            formula = f"0.5 + tanh({rate:.4g}*(s - 0.5))/tanh({rate:.4g}/2)/2"
-        else:
-            before, after = math.asinh(self.centre / width), math.asinh((1 - self.centre) / width)
-            formula = f"{self.centre:.12g} + {width:g}*sinh({before + after:.12g}*s - {before:.12g})"
-        return {**(problem._arguments["mesh"] or {}), "xyz"[self.axis]: formula}
+        """The value of `mesh` that resolves these layers if they have the given `width`."""
+        return {**(problem._arguments["mesh"] or {}), "xyz"[self.axis]: Towards(self.centres, width)}
 
 
 def _bends(problem: Gridded, axis: int, history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +86,7 @@ def _bends(problem: Gridded, axis: int, history: np.ndarray) -> tuple[np.ndarray
     return (field.axes[axis][1:-1] - low) / (high - low), bends.reshape(len(bends), -1).max(axis=1)
 
 
-def _centre(places: np.ndarray, bends: np.ndarray) -> float:
-    """Round the sharpest bend. A jump bends the solution on both its sides."""
-    near = slice(max(int(bends.argmax()) - 1, 0), int(bends.argmax()) + 2)
-    return float(np.average(places[near], weights=bends[near] + 1e-300))
+def _centre(places: np.ndarray, bends: np.ndarray, peak: int) -> float:
+    """Round the sharpest bend of a layer. A jump bends the solution on both its sides."""
+    near = slice(max(peak - 1, 0), peak + 2)
+    return float(np.average(places[near], weights=bends[near]))

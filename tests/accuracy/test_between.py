@@ -164,3 +164,10 @@ def test_a_function_that_has_changed_since_the_solve_is_not_believed():
     sol = plimex.solve(plimex.LinearODE([1.0], 1, stiff=lambda t: [[-rate]]))
     rate = 5.0
     assert sol.interp("y", t=0.3) == pytest.approx([exp(-0.3)], abs=TOL)
+
+
+def test_several_thin_films_are_resolved_with_few_points():
+    films = "where(abs(x - 0.3) < 1e-4, 1e-4, where(abs(x - 0.71) < 2e-5, 4e-5, 1))"
+    sol = plimex.solve(plimex.PDE(f"dx({films}*dx(u)) = 0", bc={"x-": "u = 1", "x+": "u = 0"}))
+    assert sol.interp("u", x=[0.299, 0.3, 0.301, 0.711]) == pytest.approx([0.925, 0.675, 0.425, 0.072], abs=5e-3)
+    assert len(sol.x) < 256
