@@ -15,7 +15,7 @@ from .._circuits import pauli, qasm, selection
 from .._circuits.pieces import pieces_of
 from .._costs import counting, totals
 from .._costs.resources import Resources
-from .._drivers import running, windowed
+from .._drivers import further, running, windowed
 from .._drivers.planned import Planned
 from .._files import output
 from .._files.text import FilePath
@@ -295,7 +295,7 @@ class Plan:
         if window or self._request.options._asks_for_rounds:
             planned = self._planned.to_run
             return replace(windowed.solve(planned.request, planned.posed.assessment, job, window), plan=self)
-        return self._signed(*running.run(self._planned, job))
+        return further.offered(self._signed(*running.run(self._planned, job)), job)
 
     def _signed(self, solution: Solution, ran: Planned | None) -> Solution:
         if ran is None:

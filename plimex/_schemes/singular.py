@@ -17,7 +17,8 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from .._base.errors import InputError, PlimexError
-from .._linear.classical import sparse_lu
+from .._linear.classical import row_sizes, sparse_lu
+from .._linear.coupling import Coupling
 from .._linear.matrices import rescale
 from .._operators.factors import Coefficient, Tabulated, Term
 from .._operators.semidiscrete import Semidiscrete
@@ -119,13 +120,19 @@ class _NullSpace:
     scaled: bool = True  # whether each row is scaled by itself, or all alike
 
     @cached_property
+    def _units(self) -> np.ndarray:
+        """Those of the unknowns, in which the right singular vectors are given."""
+        sizes = Coupling(self.equation, 0.0, 0.0).pivot_sizes
+        return np.ones(self.equation.size) if sizes is None else sizes
+
+    @cached_property
     def _least(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """With the rows of A scaled to 1: the least singular values, their left and right vectors, and the scales."""
         matrix = self.equation.affine("implicit", 0.0).matrix()
         size, rng = matrix.shape[0], np.random.default_rng(0)
-        scales = 1 / np.where(peaks := abs(matrix).max(axis=1).toarray().ravel(), peaks, 1.0)
-        scales = scales if self.scaled else np.full(size, scales.min())
-        matrix = rescale(sp.csr_array(matrix), scales, np.ones(size))
+        scales = 1 / row_sizes(matrix, self._units)
+        scales = scales if self.scaled else (scales * self._units).min() / self._units
+        matrix = rescale(sp.csr_array(matrix), scales, self._units)
         nudge = sp.diags_array(2 * _ROUNDING * rng.uniform(1, 2, size))  # or else the factors may not exist
         factors = sparse_lu(matrix + nudge)
         right = rng.standard_normal((size, min(len(self.equation.layout.shapes) + 1, size))).astype(matrix.dtype)
@@ -140,7 +147,7 @@ class _NullSpace:
         values, _, _, scales = self._least
         if values[0] < _NULL:
             raise _NoEvidence
-        return float(values[0] / scales[0])
+        return float(values[0] / (scales[0] * self._units[0]))
 
     @property
     def count(self) -> int:
@@ -197,7 +204,8 @@ class _NullSpace:
         matrix, layout = implicit.matrix(0.0), self.equation.layout
         # Rounding moves the mean by about its own size over the shift, so neither may be the far smaller.
         share = max(_OF_THE_GRID / max(layout.shapes[0]) ** 2, math.sqrt(_ROUNDING / values[self.count]))
-        shift = share * float(np.linalg.norm(matrix @ right[:, self.count]))
+        units = self._units[list(implicit.starts[:-1])]
+        shift = share * float(np.linalg.norm(matrix @ (self._units * right[:, self.count]) / self._units))
         terms, sources = list(implicit.terms), list(implicit.sources)
         for field, (row, w) in zip(self._free, self._balances, strict=True):
             own, grid = w[self._blocks[row]].reshape(layout.shapes[row]), implicit.grids[row]
@@ -208,7 +216,7 @@ class _NullSpace:
             even = np.abs(ratio - 1).max() < _EVEN
             factors = () if even else (Coefficient(Tabulated(ratio), grid, axes=tuple(range(len(grid)))),)
             sign = np.sign(matrix[self._blocks[row], self._blocks[field]].diagonal().real.sum()) or 1.0
-            terms.append(Term(((row, field, sign * shift),), factors))
+            terms.append(Term(((row, field, sign * shift * units[row] / units[field]),), factors))
             constant = Coefficient(partial(_constant, np.real_if_close(w @ self._source).item()), grid)
             sources.append(Term(((row, 0, -1.0),), (constant,)))
         implicit = replace(implicit, terms=tuple(terms), sources=tuple(sources))
