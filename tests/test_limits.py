@@ -176,3 +176,17 @@ def test_heat_in_four_dimensions_is_checked_with_no_factors_of_the_grid(monkeypa
     np.testing.assert_allclose(sol["u"][-1], scipy.fft.idstn(modes, 1), atol=0.01)
     assert sol.settings["checked"]
     assert sol.error_bound < 0.01
+
+
+def test_a_large_ode_with_no_jac_is_refused_before_any_difference_is_taken(monkeypatch):
+    monkeypatch.setattr(memory, "capacity", lambda: 4 * 2**30)
+    calls = []
+
+    def fun(t, y):
+        calls.append(t)
+        return -(y**2)
+
+    with pytest.raises(plimex.PlimexError, match=r"100,000 unknowns by differences .* pass a sparse jac"):
+        plimex.ODE(fun, np.ones(10**5), 1.0)
+    assert len(calls) < 10
+    assert len(plimex.ODE(fun, np.ones(10**5), 1.0, jac=lambda t, y: scipy.sparse.diags_array(-2 * y)).y0) == 10**5

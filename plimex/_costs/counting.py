@@ -116,6 +116,9 @@ def count_sent(record: Record, sent: Sent) -> Resources:
     design, evolution, qubits = record.design, record.evolution, len(sent.circuit.bits)
     registers = {name: count for name, count in design.registers.items() if not (record.in_blocks and name == "p")}
     registers["work"] = qubits - sum(registers.values())
+    queries = evolution.queries
+    if evolution.name == "exact" and not record.in_blocks:
+        queries = Compiler(design).evolution("qsp").queries
     chance = min(1.0, max(record.probability, _LEAST_SHARE))
     counted = Resources(
         evolution=f"{evolution}, mode by mode" if record.in_blocks else str(evolution),
@@ -124,7 +127,7 @@ def count_sent(record: Record, sent: Sent) -> Resources:
         gates=None,
         two_qubit_gates=None,
         t_gates=None,
-        queries=sent.evolutions * evolution.queries,
+        queries=sent.evolutions * queries,
         success_probability=record.probability,
         repetitions=2 * selection.rounds_to_certainty(chance) + 1,
     )

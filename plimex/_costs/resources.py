@@ -35,7 +35,7 @@ class Resources:
         estimated: the classical work behind these figures.
         rounds: from `sol.resources`, those of the solve. The totals, with `total_queries` and `total_two_qubit_gates`,
             are then over the `circuits` that ran: one for each shot, or for each state vector that was read.
-        distinct_circuits: from `sol.resources()`, the circuits that a device was given, however many shots each had.
+        circuits_sent: from `sol.resources()`, the circuits that a device was given, however many shots each had.
         toffolis: the ANDs of one circuit, each of which `t_gates` counts as 4.
         rotations: its one-qubit rotations by other angles than multiples of π/4, which `t_gates` synthesises.
 
@@ -63,7 +63,7 @@ class Resources:
     total_two_qubit_gates: int | None = None
     toffolis: int | None = None
     rotations: int | None = None
-    distinct_circuits: int | None = None
+    circuits_sent: int | None = None
 
     def physical(self, error_rate: float = 1e-3, cycle: float = 1e-6, failure: float = 0.01) -> Physical:
         """The `qubits`, `distance` and `seconds` of one circuit on a surface code, and as `total_…` those of all.
@@ -94,7 +94,7 @@ class Resources:
             rows[f"  {name}"] = f"{counts['two_qubit_gates']:,} CNOTs and {counts['t_gates']:,} T gates{how}"
         by_encoding = self.evolution.startswith(("qsp", "exact"))
         unit = "calls to the block encoding" if by_encoding else "passes over the pieces"
-        if self.queries or not self.distinct_circuits:
+        if self.queries or not self.circuits_sent:
             rows["queries"] = f"{self.queries:,} {unit}"
         rows["repetitions"] = (
             f"{self.repetitions:,} with amplification (one run passes with {self.success_probability:.2g})"
@@ -103,7 +103,7 @@ class Resources:
         if self.rounds:
             gates = "" if self.total_t_gates is None else f", and {float(self.total_t_gates):.2g} T gates"
             queries = f" with {self.total_queries:,} queries" if self.total_queries else ""
-            runs = f"runs of {self.distinct_circuits:,} circuit(s)" if self.distinct_circuits else "circuits"
+            runs = f"runs of {self.circuits_sent:,} circuit(s)" if self.circuits_sent else "circuits"
             rows["all rounds"] = f"{self.rounds:,}, in {self.circuits:,} {runs}{queries}{gates}"
         else:
             rows["one quantity"] = f"{self.circuits:,} circuits{total} to within {self.error:g}"

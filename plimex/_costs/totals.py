@@ -31,7 +31,7 @@ def have_own_circuits(records: Sequence[Record]) -> bool:
 def as_sent(records: Sequence[Record]) -> Resources:
     """The widest circuit that a device was given in these rounds, and the totals over all."""
     counted = [(count_sent(record, sent), sent.shots or 1) for record in records for sent in record.sent()]
-    return replace(_summed(counted, len(records)), distinct_circuits=len(counted))
+    return replace(_summed(counted, len(records)), circuits_sent=len(counted))
 
 
 def _summed(counted: Sequence[tuple[Resources, int]], rounds: int) -> Resources:

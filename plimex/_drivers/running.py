@@ -39,6 +39,7 @@ def run(planned: Planned, job: Job) -> tuple[Solution, Planned]:
     planned, evolution = prepared(planned, job)
     steps = time_error(planned)  # before anything is paid for
     answer, evolution, how = _executed(planned, job, evolution, steps)
+    records = [answer.record]
     for runs in range(2, _RUNS + 1):
         if (excess := _excess(planned, job, answer, evolution)) <= 1:
             break
@@ -47,11 +48,13 @@ def run(planned: Planned, job: Job) -> tuple[Solution, Planned]:
             tighter = planned.for_goal(budget=budget.tightened(min(_TIGHTER * excess, budget.solve / _LEAST_TOL)))
             tighter, its_evolution = _admitted(tighter.for_job(job), job)
             answer, evolution, how = _executed(tighter, job, its_evolution, steps)
+            records.append(answer.record)
             planned, how = (
                 tighter,
                 how | {"rounds": runs, "runs": f"{runs}, the last with a tighter design, for the smallest swing"},
             )
-    return _solution(planned, answer, evolution, job.evolution_error(evolution), how, steps), planned
+    solution = _solution(planned, answer, evolution, job.evolution_error(evolution), how, steps)
+    return replace(solution, _records=list(filter(None, records))), planned
 
 
 def _excess(planned: Planned, job: Job, answer: Answer, evolution: Evolution) -> float:

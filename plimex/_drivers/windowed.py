@@ -225,6 +225,7 @@ def _solution(
         _accuracy=accuracy,
         _box=box_of(request.problem),
         _dense=_dense(request, assessment, rounds, y, checked),
+        _records=corrector.records,
         _resources=partial(_resources, corrector.uses, corrector.job.shots),
     )
 

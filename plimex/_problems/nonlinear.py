@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._base import validate
+from .._base import memory, validate
 from .._base.entry import public
 from .._base.errors import InputError, PlimexError
 from .._operators.factors import Coefficient, Line, SparseFactor, Tabulated, Term
@@ -28,6 +28,7 @@ from .user_functions import UserFunction
 # Central differences are exact for the products of chemical kinetics, however small a concentration is.
 _INCREMENT = 1e-5  # of an unknown: the cube root of the rounding, which balances both errors
 _LEAST_SIZE = 1e-7  # of an unknown's first value, so that its increment is not lost as it passes zero
+_DIFFERENCE_COPIES = 5  # of the Jacobian, at the peak: both sides, their difference, and its finite part
 _PROBES = (0.0, 0.38, 1.0)  # shares of the span at which `fun` shows whether it is complex
 
 
@@ -116,6 +117,9 @@ class Rates:
         later = (_called("fun", fun, t, y0, (Exception,)) for t in times[1:])
         self.y0 = y0.astype(complex) if any(map(np.iscomplexobj, (first, *later))) else y0
         self._first_sizes, self._span = np.abs(y0), times[-1] - times[0]
+        if jac is None:
+            what = f"A Jacobian of {len(y0):,} unknowns by differences is dense, and"
+            memory.require(_DIFFERENCE_COPIES * self.y0.itemsize * len(y0) ** 2, what, "pass a sparse jac")
         self._entries = 2 * len(y0) + sp.coo_array(self.jacobian(times[0], self.y0)).nnz
 
     def right_side(self, part: str, t: float, y: np.ndarray) -> np.ndarray:

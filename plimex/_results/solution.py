@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .._costs.resources import Resources
+    from .._readout.record import Record
 
 
 class _UnknownField(InputError, KeyError):
@@ -71,6 +72,7 @@ class Solution:
     _box: Sequence[Interval] = ()
     _dense: Dense = field(default_factory=Dense)
     _resources: "Callable[[str | Trotter | None], Resources] | None" = None
+    _records: "Sequence[Record]" = ()
 
     @property
     def rounds(self) -> int:
@@ -78,10 +80,25 @@ class Solution:
         return int(self.settings.get("rounds", self.settings.get("device") != "classical"))
 
     def resources(self, evolution: str | Trotter | None = None) -> "Resources":
-        """The cost of the widest circuit with `evolution`, and the totals over all rounds. Nothing is simulated."""
+        """The cost of the widest circuit that ran, and the totals over all circuits and rounds. Nothing is simulated.
+
+        With an `evolution`, each round is counted as the plan's one circuit with that evolution instead. So is a
+        round that the emulator ran with no gates, by default with "structured".
+        """
+        from .._costs import totals
+
+        if evolution is None and totals.have_own_circuits(self._records):
+            return totals.as_sent(self._records)
         if self._resources is None:
             raise InputError("Only a solution that has just run knows its circuits; call this on that of plimex.solve.")
         return self._resources(evolution)
+
+    @property
+    def circuits(self) -> list[Any] | None:
+        """The PennyLane tapes that a run with shots sent, each with its shots; None for any other solution."""
+        if self.stderr is None or not self._records:
+            return None
+        return [sent.tape() for record in self._records for sent in record.sent()]
 
     def __post_init__(self) -> None:
         """A steady problem is solved as one step, of which only the result is its solution."""
@@ -136,10 +153,10 @@ class Solution:
         return self._field(name).select(self.y)
 
     def __contains__(self, name: object) -> bool:
-        return name in self.fields
+        return isinstance(name, str) and name in self.fields
 
     def _field(self, name: str) -> Field:
-        if name not in self.fields:
+        if name not in self:
             known = f"use {' or '.join(map(repr, self.fields))}, or sol.y" if self.fields else "use sol.y"
             raise _UnknownField(f"This solution has no field {name!r}; {known}.")
         return self._fields[self.fields.index(name)]
@@ -160,7 +177,7 @@ class Solution:
         """
         wanted = {"t": t, "x": x, "y": y, "z": z}
         levels = sampling.Levels(self.t, self.y, self._fields, self._box, self._dense, self._course)
-        if name == "y" and not self.fields:
+        if not self.fields and str(name) == "y":
             return sampling.interpolated(levels, None, wanted)
         return sampling.interpolated(levels, self.fields.index(self._field(name).name), wanted)
 
