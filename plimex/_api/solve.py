@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from .._accuracy.choice import assessed
 from .._base.entry import public
 from .._base.options import Options, Trotter
 from .._drivers import windowed, windows
+from .._drivers.fronts import assessed
 from .._drivers.planned import Planned
 from .._problems.base import Problem
 from .._results.solution import Solution

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .._accuracy.assessment import Assessment
-from .._accuracy.choice import assessed
 from .._accuracy.grids import box_of
 from .._base.entry import public
 from .._problems.base import Problem
@@ -16,6 +15,7 @@ from .._schemes.marching import March, Stopped
 from .._schemes.request import Request
 from .._schemes.tableaus import Scheme
 from . import dense, lifted
+from .fronts import assessed
 
 
 @public

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .._accuracy.assessment import Assessment
-from .._accuracy.choice import assessed
 from .._base.budget import ErrorBudget
 from .._base.errors import InputError, PlimexError
 from .._circuits import short
@@ -29,6 +28,7 @@ from .._schemes.discretize import STEADY_TIMES, discretize_unheld
 from .._schemes.request import Request
 from .._schemes.tableaus import EULER
 from . import norms
+from .fronts import assessed
 from .posed import Posed
 
 _SCALING_COST = (

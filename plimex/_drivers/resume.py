@@ -9,11 +9,13 @@ from .._base.errors import PlimexError
 from .._circuits.evolution import ProductFormula
 from .._files import designs, expectations, legacy
 from .._files.counts import Counts
+from .._problems.pde.pde import PDE
 from .._readout import stored
 from .._run.job import Job
 from .._run.shots import SHORT
 from .._schemes.discretize import discretize
 from .._schemes.tableaus import NAMED
+from . import fronts
 from .planned import Planned
 from .posed import Posed
 
@@ -76,6 +78,10 @@ def _assessments(planned: Planned, counts: Counts) -> Iterator[Assessment]:
         if request.chooses_steps and counts.readout is not None:
             scheme = request.scheme or NAMED[counts.readout["settings"]["scheme"].split(",")[0]]
             others.append(replace(request, steps=designs.array(counts.readout["t"]), scheme=scheme))
+    problem = request.problem
+    if isinstance(problem, PDE) and fronts.WORK in planned.discretization.work:  # the run may have stayed central
+        central = problem._replace(advection="central")
+        others += [replace(other, problem=central) for other in (request, *others) if other]
     for other in filter(None, others):
         with suppress(PlimexError):
             yield Assessment(discretize(other))

@@ -21,7 +21,7 @@ from .._run.job import Job
 from .._schemes import pseudo_time
 from .._schemes.marching import March, Stopped
 from .._schemes.newton import ILL_CONDITIONED
-from .._schemes.pseudo_time import Stage
+from .._schemes.pseudo_time import Phase
 from .._schemes.request import Request
 from .._schemes.sizes import Sizes
 from .._schemes.stages import Dynamics, Window
@@ -112,9 +112,9 @@ class Rounds:
         """The one step of a nonlinear steady problem, after any steps in pseudo-time. Each is a window of rounds."""
         latest: list[tuple[Window, Outcome]] = []
 
-        def attempt(right: Dynamics, y: np.ndarray, stage: Stage) -> np.ndarray | None:
+        def attempt(right: Dynamics, y: np.ndarray, phase: Phase) -> np.ndarray | None:
             window, self._solvers = Window(right, self.scheme, self.way.t, [y], self.way.ahead), {}
-            outcome = self._attempt(window, on_the_way=stage is Stage.STEP)
+            outcome = self._attempt(window, on_the_way=phase is Phase.STEP)
             latest[:] = [(window, outcome)]
             return None if outcome.stages is None else outcome.stages[-1]
 

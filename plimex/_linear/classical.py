@@ -20,6 +20,7 @@ from .system import LinearSystem
 _ROUNDING = float(np.finfo(float).eps)
 _MANY_BLOCKS, _SMALL_BLOCK = 2**14, 8  # rows of a matrix, and of each block, for which the inverse is worth holding
 _QUICK_FACTORS = 1500  # rows, up to which even factors that fill in take under a second
+_FULL_ROW = 64  # times the entries of a typical row
 _DENSE_EXPONENTIAL = 1500  # unknowns, up to which a dense exponential takes about a second
 _MAX_STIFFNESS = 1e12  # of ‖H‖·t_end; the exponential's rounding error grows in proportion
 _MAX_SPARSE_WORK = 1e9  # entries × ‖H‖·t_end, which takes about a minute
@@ -75,7 +76,11 @@ def row_sizes(matrix: Any, sizes: np.ndarray | None) -> np.ndarray:
     `sizes` are the `Coupling.pivot_sizes` of one stage, and the matrix may hold several.
     """
     terms = abs(matrix) if sizes is None else abs(matrix) * np.tile(sizes, matrix.shape[1] // len(sizes))
-    peaks = terms.max(axis=1).toarray().ravel() if sp.issparse(terms) else terms.max(axis=1)
+    if not sp.issparse(terms):
+        peaks = terms.max(axis=1)
+    else:  # a full row among sparse ones is made small, so that it is the last pivot and does not fill the others
+        counts = np.diff(sp.csr_array(terms).indptr)
+        peaks = terms.max(axis=1).toarray().ravel() * np.where(counts > _FULL_ROW * np.median(counts), counts, 1)
     return np.where(peaks > 1e-300, peaks, 1.0)
 
 

@@ -31,6 +31,8 @@ _SAFETY, _GROWTH, _SHRINKING = 0.85, 5.0, 0.1  # of the next step's length
 _TWO_STEP_GROWTH = 2.0  # BDF2 is stable up to 1 + √2
 _FIRST_TURN = 2.0  # |λ|h of the first step, for a mode that does not decay: a long step would damp it unseen
 _FROM_REST = 1e-6  # of the span: a step this short may leave the state zero, from which no error is relative
+# A run is stuck once a step is shorter than both of these shares:
+_SHORTEST, _OF_THE_FIRST_CHANGE = 1e-30, 1e-12  # of the span, and of the time in which it first changes
 _ITERATION_SHARE = 1e-2  # of the local tolerance, for Newton's method
 _TIGHTEST = 1e-12  # local tolerance, below which rounding takes over
 _MOST_GROWTH = 4.0  # of the number of steps from one pass to the next, as a large error foretells little
@@ -179,6 +181,7 @@ def _adapted(
     )
     longest = min(span / _LEAST_STEPS, _SAFETY * problem._longest_step)
     h, power, growth = min(longest, _first_step(right, problem, t[0], y[0])), -1 / (order_of(scheme) + 1), _GROWTH
+    shortest = min(_SHORTEST * span, _OF_THE_FIRST_CHANGE * _first_change(right, problem))
     while ahead:
         if len(t) > MOST_STEPS + len(stops):
             raise _TooMany(
@@ -202,7 +205,7 @@ def _adapted(
             ahead = ahead[:-1] if time == ahead[-1] else ahead
         else:
             h, growth = taken * max(_SHRINKING, _SAFETY * error**power if error < math.inf else 0.25), 1.0
-        if ahead and h < max(16 * math.ulp(t[-1]), 1e-30 * span):
+        if ahead and h < max(16 * math.ulp(t[-1]), shortest):
             raise _Stuck(why_stopped(t, y, "the steps shrink to nothing there"), t[-1])
     history = np.array(y)
     if known is None and sizes.needs_history(history):
@@ -243,6 +246,14 @@ def _first_step(right: Dynamics, problem: Problem, t: float, y: np.ndarray) -> f
     rates = rates[np.isfinite(rates)]
     fastest = np.abs(rates[rates.real > -0.1 * np.abs(rates)]).max(initial=0.0)
     return max(_FIRST_TURN / fastest, 1e-12 * (problem.t_end - problem.t_start)) if fastest else math.inf
+
+
+def _first_change(right: Dynamics, problem: Problem) -> float:
+    """The least time in which an unknown that is not zero would change by its own size, at its first rate."""
+    with np.errstate(all="ignore"):
+        rates = sum(right(side, problem.t_start, problem.y0, 0.0) for side in right.sides)
+        times = np.abs(right.mass @ problem.y0) / np.abs(rates)
+    return float(times[times > 0].min(initial=math.inf))
 
 
 def _middles(t: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from .._linear import classical
 from .._linear.scheme import TimeScheme
 from . import pseudo_time
 from .marching import March
-from .pseudo_time import Stage
+from .pseudo_time import Phase
 from .sizes import Sizes
 from .stages import Dynamics, Step
 
@@ -141,7 +141,7 @@ def _marched(way: March, scheme: TimeScheme, accuracy: float, sizes: Sizes) -> M
     with progress.bar(len(way.ahead), "Time steps") as advance:
         while way.ahead:
             times = [*way.t[-2:], way.ahead[-1]]
-            result = newton.step(times, way.y[-2:], Stage.DIRECT.value if way.steady else _DAMPED_ITERATIONS)
+            result = newton.step(times, way.y[-2:], Phase.DIRECT.value if way.steady else _DAMPED_ITERATIONS)
             if result is None:
                 way.split()
                 advance(-1)
@@ -153,10 +153,10 @@ def _marched(way: March, scheme: TimeScheme, accuracy: float, sizes: Sizes) -> M
 
 
 def _towards_rest(
-    scheme: TimeScheme, sizes: Sizes, accuracy: float, right: Dynamics, y: np.ndarray, stage: Stage
+    scheme: TimeScheme, sizes: Sizes, accuracy: float, right: Dynamics, y: np.ndarray, phase: Phase
 ) -> np.ndarray | None:
-    accuracy = pseudo_time.STEP_ACCURACY / _NOISE if stage is Stage.STEP else accuracy
-    return Newton(right, scheme, sizes, accuracy).step([0.0, 1.0], [y], stage.value)
+    accuracy = pseudo_time.STEP_ACCURACY / _NOISE if phase is Phase.STEP else accuracy
+    return Newton(right, scheme, sizes, accuracy).step([0.0, 1.0], [y], phase.value)
 
 
 def _solver(step: Step, jacobians: Sequence[Any]) -> Solver | None:

@@ -28,7 +28,7 @@ _MOST_STEPS = 40  # which pass over as many decades, in whatever units
 _MOST_FAILURES = 12  # a solution that runs away makes every other step fail
 
 
-class Stage(Enum):
+class Phase(Enum):
     """What is tried. The value is the most Jacobians that a classical solver spends on it."""
 
     DIRECT = 60  # Newton's method from the first guess; an exponential loses one unit of its argument with each
@@ -37,7 +37,7 @@ class Stage(Enum):
 
 
 # From the equation of a step of length 1, and its start, to its result. None if that was not found.
-Attempt = Callable[[Dynamics, np.ndarray, Stage], np.ndarray | None]
+Attempt = Callable[[Dynamics, np.ndarray, Phase], np.ndarray | None]
 
 
 def settle(way: March, attempt: Attempt) -> np.ndarray:
@@ -48,19 +48,19 @@ def settle(way: March, attempt: Attempt) -> np.ndarray:
     """
     problem, planned, y = way.problem, way.pseudo_steps, way.y[-1]
     steady, way.pseudo_steps = Dynamics(problem), []
-    if not planned and (found := attempt(steady, y, Stage.DIRECT)) is not None:
+    if not planned and (found := attempt(steady, y, Phase.DIRECT)) is not None:
         return found
     inertia, failures = list(_inertia(steady, y)), 0
     # With this inertia a cell settles in about 1, and the box in the square of its points.
     length = planned.pop(0) if planned else float(max(problem._equation.layout.shapes[0]))
     while len(way.pseudo_steps) < _MOST_STEPS and failures < _MOST_FAILURES:
-        result = attempt(_Relaxing(problem, [value / length for value in inertia]), y, Stage.STEP)
+        result = attempt(_Relaxing(problem, [value / length for value in inertia]), y, Phase.STEP)
         if result is None:
             length, failures, planned = length / _SHRINKING, failures + 1, []
             continue
         y = result
         way.pseudo_steps.append(length)
-        if not planned and (found := attempt(steady, y, Stage.FINISH)) is not None:
+        if not planned and (found := attempt(steady, y, Phase.FINISH)) is not None:
             return found
         length = planned.pop(0) if planned else length * _GROWTH
     raise Stopped(

@@ -95,3 +95,8 @@ def test_it_works_in_a_problem_file(tmp_path):
 def test_a_condition_that_cannot_hold_is_refused(equations, bc, message):
     with pytest.raises(PlimexError, match=message):
         plimex.solve(PDE(equations, n=16, bc=bc))
+
+
+def test_its_full_row_does_not_fill_the_factors_of_a_large_grid():
+    sol = plimex.solve_classical(PDE(["lap(p) = -pi^2*cos(pi*x)", "integral(p) = 1"], n=2**16, bc="dx(p) = 0"))
+    assert np.abs(sol["p"][0] - 1 - np.cos(PI * sol.x)).max() < 1e-5

@@ -117,7 +117,7 @@ def test_bad_input_is_refused_at_its_place(equations, changes, message):
 )
 def test_advection_that_the_grid_misses_warns(equation, changes):
     with pytest.warns(plimex.GridWarning, match="use n="):
-        plimex.solve(pde(equation, **changes), 16, scheme="ars222")
+        plimex.solve(pde(equation, advection="central", **changes), 16, scheme="ars222")
 
 
 def test_resolved_advection_does_not_warn():

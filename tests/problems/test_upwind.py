@@ -126,7 +126,7 @@ def test_the_order_is_one_and_two_with_diffusion(equations, bc, order):
 def test_the_warning_about_wiggles_names_a_remedy_that_works():
     settings = {"n": 15, "t_end": 4, "initial": 0, "bc": "u = 0"}
     with pytest.warns(plimex.GridWarning, match="advection='upwind'"):
-        plimex.solve(plimex.PDE("dt(u) + dx(u) = lap(u)/1000 + 1", **settings), 4, 0.01)
+        plimex.solve(plimex.PDE("dt(u) + dx(u) = lap(u)/1000 + 1", advection="central", **settings), 4, 0.01)
     sol = plimex.solve(plimex.PDE("dt(u) + dx(u) = lap(u)/1000 + 1", advection="upwind", **settings), 4, 0.01)
     np.testing.assert_allclose(sol["u"][-1], sol.x, atol=0.03)
 

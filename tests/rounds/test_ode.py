@@ -178,3 +178,9 @@ def test_a_solution_is_stored_and_a_problem_pickles(tmp_path):
 def test_bad_input_is_named(make, words):
     with pytest.raises(ValueError, match=words):
         make()
+
+
+@pytest.mark.slow
+def test_a_start_far_shorter_than_the_span_is_no_blow_up():
+    sol = plimex.solve(plimex.ODE(lambda t, y: 1e50 / y, [1e6], 1))
+    assert sol.y[-1, 0] == pytest.approx(1.41421e25, rel=1e-3)

@@ -91,7 +91,7 @@ def test_the_swing_is_resolved_however_far_the_first_guess_is():
 
 @pytest.mark.slow
 def test_the_steps_in_pseudo_time_are_the_devices_own():
-    problem = PDE("0.1*lap(T) + 1361 = 5.67e-8*T^4", n=4, bc="dx(T) = 0")
+    problem = PDE("0.1*lap(T) + 1361 = 5.67e-8*T^4", n=4)
     with no_solvers():
         sol = plimex.solve(problem, precondition="diagonal", options=Options(check=False))
     assert "in pseudo-time" in sol.settings["windows"] and "by solving" not in sol.settings["classical work"]

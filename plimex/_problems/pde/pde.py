@@ -29,7 +29,7 @@ from .framing import Framing
 from .levels import Level
 from .parser import Scope, calls
 
-_USUAL = ("cartesian", "None", "central")  # values that a repr leaves out
+_USUAL = ("cartesian", "None", "auto", "central")  # values that a repr leaves out
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = 100
 
@@ -53,8 +53,9 @@ class PDE(Gridded):
     With n="auto", a solve chooses their number, and its `tol` is the distance from the PDE.
 
     `geometry` is "cartesian", or "polar", "cylindrical" or "spherical", where x is the radius. `mesh` maps an axis
-    to a formula of s that takes [0, 1] onto itself, or to the edges of its cells. `advection` is "central", or
-    "upwind", which is of first order but carries fronts and thin layers without wiggles.
+    to a formula of s that takes [0, 1] onto itself, or to the edges of its cells. `advection` is "central";
+    "upwind", which is of first order but carries fronts and thin layers without wiggles; or "auto", which is
+    central unless a solve finds that a front then leaves its bounds.
 
     >>> import plimex
     >>> pde = plimex.PDE(
@@ -80,9 +81,9 @@ class PDE(Gridded):
         t_start: float = 0.0,
         geometry: str = "cartesian",
         mesh: Mapping[str, Data] | None = None,
-        advection: str = "central",
+        advection: str = "auto",
     ) -> None:
-        self._upwind = validate.choice("advection", advection, ("central", "upwind")) == "upwind"
+        self._upwind = validate.choice("advection", advection, ("auto", "central", "upwind")) == "upwind"
         self._texts = arguments.labelled(equations)
         roots = arguments.syntax_of(self._texts)
         self._steady = t_end is None
@@ -172,6 +173,13 @@ class PDE(Gridded):
     def _advise(self) -> None:
         diagnosis.check_staggering(self._linear, self._axes)
         kinetic.check_upwinding(self._linear, self._axes)
+
+    @property
+    def _may_upwind(self) -> bool:
+        """Whether a solve may choose upwinding. Not where that would lose the diffusion limit of colliding streams."""
+        if self._arguments["advection"] != "auto" or not self._may_wiggle:
+            return False
+        return kinetic.colliding_axis(self._linear, [replace(axis, upwind=True) for axis in self._axes]) is None
 
     @property
     def _formulas(self) -> list[Formula]:
