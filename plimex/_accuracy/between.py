@@ -71,13 +71,25 @@ class Between:
         return found
 
     def shortcut(self, step: int, wanted: np.ndarray) -> Shortcut:
-        """A further solve to the rising times `wanted` inside a `step`."""
+        """A further solve to the rising times `wanted` inside a `step`.
+
+        The levels just after a delta in space are not judged, so there it starts before that delta.
+        """
+        if self._unjudged[step]:
+            step = int(self.compared[self.compared <= step].max(initial=0))
         of_grid = self._allowed if self.with_grid else None
         return Shortcut(self.problem, float(self.t[step]), self.y[step], wanted, self.swings, self.accuracy, of_grid)
 
     @cached_property
     def _allowed(self) -> np.ndarray:
         return np.maximum(self.at_levels, _OF_TOL * self.tol)
+
+    @cached_property
+    def _unjudged(self) -> np.ndarray:
+        """For each step, whether it begins or ends at a level that is too soon after a delta in space."""
+        judged = self.problem._deltas.judged(self.t)
+        judged[self.compared] = True
+        return ~(judged[:-1] & judged[1:])
 
     @cached_property
     def _steps(self) -> np.ndarray:
@@ -111,6 +123,7 @@ class Between:
             degrees[pending[good]] = degree
             added = np.maximum(added, errors[good].max(axis=0, initial=0.0))
             pending = pending[~good]
+        pending = np.union1d(pending, np.flatnonzero(self._unjudged))
         if len(pending):
             degrees[pending] = UNRESOLVED
             of_further_solves = self._allowed if self.with_grid else 2 * self.accuracy

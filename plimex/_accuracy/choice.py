@@ -10,10 +10,11 @@ from .._base import progress
 from .._base.errors import GridWarning, PlimexError, warn
 from .._linear.assembled import largest
 from .._problems.gridded import FIRST_POINTS, Gridded
+from .._problems.points import SETTLING
 from .._schemes.discretize import discretize
 from .._schemes.request import Request
 from .._schemes.swing import swings_of
-from . import grading, grids, space
+from . import far_field, grading, grids, space
 from .assessment import Assessment
 from .grids import Counts
 from .report import Expectation
@@ -111,6 +112,8 @@ def _first_trial(request: Request, counts: Counts, tol: float) -> "_Trial | tupl
 
 def _worth_grading(trial: "_Trial", goal: float) -> set[int]:
     """The axes with points enough to show a layer, which would need many more."""
+    if trial.problem._deltas.unbounded:  # no mesh resolves a point source
+        return set()
     needed = (
         count * (share / goal) ** (1 / space.ORDER) for count, share in zip(trial.counts, trial.shares, strict=True)
     )
@@ -227,14 +230,17 @@ def _sizes(problem: Gridded, found: GridError, solution: np.ndarray, strict: boo
     """The grid's error, and each count's share of it.
 
     They are against the swing, or in the measure of tol where that is larger: in full if `strict`, and otherwise in
-    the proportion of the thresholds for a warning.
+    the proportion of the thresholds for a warning. A point source has a measure of its own.
     """
     expected = solution[:, : found.gap.shape[1]] + found.gap
     swings = swings_of(problem, expected)
     norm = swings.norm(expected) or 1.0
     weight = 1.0 if strict else space.FAR_IN_SWING / space.FAR_IN_NORM
+    weight *= SETTLING if problem._deltas.releases else 1.0  # the error falls by so much from the first level on
 
     def size(lack: Shortfall) -> float:
+        if problem._deltas.unbounded:
+            return far_field.error(swings, lack.gap, expected)
         return max(*lack.by_field(swings).values(), weight * largest(lack.gap) / norm)
 
     return size(found.whole), [size(part) for part in found.parts]

@@ -25,7 +25,15 @@ _KEPT_FACTORS = 2  # chosen steps are halves of each other, so that neighbours m
 
 
 def of_problem(problem: Problem, t: np.ndarray, pieces: int) -> np.ndarray:
-    """`march` for any problem. A nonlinear one takes Radau's scheme, and raises `Stopped` if its solution ends."""
+    """`march` for any problem. A nonlinear one takes Radau's scheme, and raises `Stopped` if its solution ends.
+
+    The times `t` may leave out those just after a delta in space, and then even the start.
+    """
+    times = problem._deltas.leading_to(t, problem.t_start)
+    return _through(problem, times, pieces)[np.searchsorted(times, t)]
+
+
+def _through(problem: Problem, t: np.ndarray, pieces: int) -> np.ndarray:
     if problem._nonlinear is None:
         return march(problem, t, pieces)
     times = np.append(np.linspace(t[:-1], t[1:], pieces, endpoint=False).T, t[-1])

@@ -85,7 +85,7 @@ def by_probe(problem: Gridded, t: np.ndarray, exact: np.ndarray | None = None, l
     """The error at the times `t`, at which the grid's own equations have the solution `exact`, if it is known."""
     if problem._steady:
         return estimate(problem, t[-1:], probe.steady(problem) if exact is None else exact, probe.steady)
-    pieces = max(least_pieces, math.ceil(_LEAST_STEPS / (len(t) - 1)))
+    pieces = max(least_pieces, math.ceil(_LEAST_STEPS / max(len(t) - 1, 1)))
     own = probe.of_problem(problem, t, pieces)
     if exact is not None:
         swings = swings_of(problem, exact)

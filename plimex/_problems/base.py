@@ -17,6 +17,7 @@ from .._operators.operator import Operator
 from .._operators.semidiscrete import Semidiscrete
 from .constraints import ConsistentStart
 from .formulas import Formula
+from .points import Points
 from .user_functions import UserFunction
 
 Data = Any  # a number, an array, a sparse matrix, or a function that returns one
@@ -54,6 +55,7 @@ class Problem(ABC):
     _steady: bool = False  # whether it has no time: then there is no mass, and t_start = t_end = 0
     _consistent: ConsistentStart | None = None  # where y0 comes from, if there are constraints
     _levels: Sequence[LevelCondition] = ()
+    _deltas: Points = Points()  # where deltas leave its solution unbounded
     # The rest only guides the choice of steps.
     _auto_grid: bool = False  # whether n is "auto", so that this grid is only the first to be tried
     _one_circuit: bool = False  # whether its purpose forbids windows

@@ -241,7 +241,7 @@ class Solution:
             rows["stopped"] = settings.get("stopped")
             rows["error"] = self._error_in_words()
         rows["time error"] = None if settings.get("steady") else self._time_error_in_words()
-        rows["features seen"] = settings.get("features seen")
+        rows |= {name: settings.get(name) for name in ("features seen", "deltas")}
         if self.space_error is not None:
             shared = ", which tol includes" if settings.get("tol includes the grid") else ""
             rows["space error"] = f"{self.space_error:.1e} from the grid to the PDE{shared}"

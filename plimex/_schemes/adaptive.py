@@ -59,9 +59,9 @@ def choose(problem: Problem, schemes: Sequence[TimeScheme], accuracy: float, wan
     if (exact := chosen.error.exact) is None:
         return chosen
     with suppress(Unresolved, PlimexError):
-        if hidden(swings := swings_of(problem, exact), exact):
+        if hidden(swings := swings_of(problem, exact), np.array([trajectory.at(time) for time in chosen.t.tolist()])):
             trajectory = Trajectory(problem, closely, wanted.tolist(), swings)
-            chosen = _refine(trajectory, chosen.scheme, chosen.t, math.inf, math.inf, _in_norm) or chosen
+            chosen = _refine(trajectory, chosen.scheme, chosen.t, wanted, math.inf, math.inf, _in_norm) or chosen
         if chosen.error.swing_error > _NEAR_ENOUGH * accuracy:
             return _cheapest(trajectory, schemes, accuracy, wanted, partial(_in_both, accuracy=accuracy))
     return chosen
@@ -91,7 +91,7 @@ def _cheapest(
             raise Unresolved(trajectory.scan.horizon)
         for scheme in schemes:
             start = _first_times(trajectory, wanted, scheme)
-            if found := _refine(trajectory, scheme, start, _MARGIN * accuracy, most, measure):
+            if found := _refine(trajectory, scheme, start, wanted, _MARGIN * accuracy, most, measure):
                 best, most = found, _cost(problem, len(found.t) - 1, scheme)
             elif best is None:
                 break  # the schemes come by falling order
@@ -163,6 +163,7 @@ def _refine(
     trajectory: Trajectory,
     scheme: TimeScheme,
     t: np.ndarray,
+    wanted: np.ndarray,
     accuracy: float,
     most: float,
     measure: Callable[[Problem, np.ndarray], _Measure],
@@ -194,10 +195,11 @@ def _refine(
             for step, _ in known.values():
                 results.append(step(results[-1]))
             history, landed = np.array(results), np.array([end for _, end in known.values()])
-        size = measure(problem, exact)
-        errors = np.nan_to_num(size(history - exact), nan=np.inf)
+        judged = problem._deltas.judged(t, wanted)
+        size = measure(problem, exact[judged])
+        errors = np.where(judged, np.nan_to_num(size(history - exact), nan=np.inf), 0.0)
         if errors.max() <= accuracy:
-            chosen = ChosenSteps(t, scheme, between(problem, np.arange(len(t)), history, exact))
+            chosen = ChosenSteps(t, scheme, between(problem, np.flatnonzero(judged), history[judged], exact[judged]))
             if not _magnifies_rounding(problem, [step for step, _ in known.values()], history, accuracy):
                 return chosen
             if unstable is None:  # it stands if shorter steps do no better, as the equation itself is then to blame

@@ -67,6 +67,8 @@ class Discretization:
         method = "direct" if self.system.continuous else "imex"
         described = {"problem": repr(self.problem), "scheme": str(self), "method": method, "steps": self.system.steps}
         described |= {"features seen": self._seen} if self._seen else {}
+        if deltas := self.problem._deltas.in_words(self.system.t, self.known and self.known.levels):
+            described["deltas"] = deltas
         return described | ({"steady": True, "steps": 0} if self.problem._steady else {})
 
     def explained(self, refusal: PlimexError) -> PlimexError:
@@ -261,11 +263,12 @@ def _nonlinear(request: Request) -> Discretization:
         return _given(problem, request.steps, scheme)
     accuracy = ErrorBudget.of(request.tol, includes_steps=True).steps
     wanted = np.zeros(0) if request.t_eval is None else request.t_eval
+    measure = partial(time_error.in_both_measures, problem, wanted)
     with progress.stage("Choosing the steps", _WITHOUT_CHECKS):
-        found = following.choose(problem, scheme, accuracy, wanted, partial(time_error.in_both_measures, problem))
-    error = time_error.of_all_levels(problem, found.y, found.exact)
+        found = following.choose(problem, scheme, accuracy, wanted, measure)
+    error = time_error.of_all_levels(problem, found.t, found.y, found.exact, wanted)
     origin = f"chosen to be within {accuracy:.2g} of the equation"
-    if (worst := time_error.in_both_measures(problem, found.y, found.exact)) > 2 * accuracy and not found.stopped:
+    if (worst := measure(found.t, found.y, found.exact)) > 2 * accuracy and not found.stopped:
         origin = "the best that plimex found"
         warn(
             f"tol={request.tol:g} is out of reach: the equation magnifies errors so much, as a chaotic one does, that "

@@ -27,6 +27,12 @@ class Flashes(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, found: Scan) -> "Flashes":
+        """It raises `Stopped` if the data cannot be followed at all."""
+        if found.horizon < problem.t_end:
+            raise Stopped(
+                f"The data change too fast to be followed beyond t={found.horizon:.6g}; shorten t_end, put their "
+                "mean in the place of the pulses, or pass a number of steps."
+            )
         stops, cell = found.stops, (problem.t_end - problem.t_start) / CELLS
         close = np.diff(stops) < cell / 2
         edges = [time for jump in found.jumps for time in jump]

@@ -40,7 +40,9 @@ _AIM = 0.5  # of the accuracy, so that one more pass mostly suffices
 _CHECK = 1e-5  # the local tolerance of the solution by which given steps are judged
 _BEFORE_THE_END = 0.99  # of the way to a singularity, up to which the solution is still well-conditioned
 
-Measure = Callable[[np.ndarray, np.ndarray], float]  # the error of a history, from it and the exact one
+Measure = Callable[
+    [np.ndarray, np.ndarray, np.ndarray], float
+]  # the error, from the times, a history and the exact one
 
 
 class Followed(NamedTuple):
@@ -77,11 +79,6 @@ def choose(problem: Problem, scheme: TimeScheme, accuracy: float, wanted: np.nda
 def _chosen(
     problem: Problem, scheme: TimeScheme, accuracy: float, wanted: np.ndarray, measure: Measure, found: Scan
 ) -> Followed:
-    if found.horizon < problem.t_end:
-        raise _TooMany(
-            f"steps='auto' found no steps, as the data jump too often to be followed beyond t={found.horizon:.6g}; "
-            "shorten t_end, or pass a number of steps."
-        )
     flashes = Flashes.of(problem, found)
     edges = [*(before for before, _ in found.switches), *problem._equation.impulses.times]
     stops = np.union1d(np.union1d(wanted, edges), flashes.times)
@@ -138,7 +135,7 @@ def _tightened(
                 raise
             return best
         best = Followed(t, y, _finer(problem, t, pulses, local, y), local)
-        error = measure(y, best.exact)
+        error = measure(t, y, best.exact)
         if error <= accuracy or local <= _TIGHTEST:
             return best
         if len(missed := np.setdiff1d(pulses, stops)) and len(missed) > len(t) / _MOST_GROWTH:

@@ -99,6 +99,8 @@ def _of_data(data: "_Sketches", functions: Sequence[UserFunction], wanted: Seque
         return Scan(t[:0], [], [], True)
     t[0] += 1e-9 * (t[1] - t[0])  # implicit schemes never ask for the start, so the data may be singular there
     changes, rough, horizon = _changes(data, functions, t)
+    if horizon < problem.t_end:  # no steps follow such data to the end, so their stops are of no use
+        return Scan(t[:0], [], [], horizon=horizon)
     leads = np.unique(np.concatenate([changes.ravel(), rough, wanted]))
     leads = leads[(t[0] < leads) & (leads < t[-1])]
     leads = np.union1d(leads, leads[1:] / 2 + leads[:-1] / 2)  # two may lie in different pulses, with no sample between
@@ -118,7 +120,7 @@ def _of_data(data: "_Sketches", functions: Sequence[UserFunction], wanted: Seque
         else:
             distinct.append((before, after))
     edges = [before for before, _ in distinct]
-    return Scan(np.union1d(stops, edges), distinct, distinct, horizon=horizon, conditional=bool(len(changes)))
+    return Scan(np.union1d(stops, edges), distinct, distinct, conditional=bool(len(changes)))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -42,7 +43,7 @@ def measure(problem: Problem, t: np.ndarray, history: np.ndarray) -> TimeError:
     """The scheme has taken the data at its own times. They need not be defined at any others."""
     try:
         if problem._nonlinear is not None:
-            return of_all_levels(problem, history, following.exact_at(problem, t))
+            return of_all_levels(problem, t, history, following.exact_at(problem, t))
         return _measured(problem, t, history)
     except Stopped:
         return TimeError(math.inf)
@@ -60,14 +61,19 @@ def between(problem: Problem, levels: np.ndarray, history: np.ndarray, exact: np
     return TimeError(error / size, swing_error=swings.worst(gap), levels=levels, exact=exact)
 
 
-def of_all_levels(problem: Problem, history: np.ndarray, exact: np.ndarray) -> TimeError:
-    """`exact` holds NaN if the equation could not be followed."""
-    return between(problem, np.arange(len(exact)), history, exact) if np.isfinite(exact).all() else TimeError(math.inf)
+def of_all_levels(
+    problem: Problem, t: np.ndarray, history: np.ndarray, exact: np.ndarray, wanted: Sequence[float] | np.ndarray = ()
+) -> TimeError:
+    """The same at all the times `t` that are judged. `exact` holds NaN if the equation could not be followed."""
+    levels = np.flatnonzero(problem._deltas.judged(t, wanted))
+    return between(problem, levels, history[levels], exact[levels]) if np.isfinite(exact).all() else TimeError(math.inf)
 
 
-def in_both_measures(problem: Problem, history: np.ndarray, exact: np.ndarray) -> float:
+def in_both_measures(
+    problem: Problem, wanted: np.ndarray, t: np.ndarray, history: np.ndarray, exact: np.ndarray
+) -> float:
     """The larger of the errors in norm and against the swings."""
-    found = of_all_levels(problem, history, exact)
+    found = of_all_levels(problem, t, history, exact, wanted)
     return max(found.distance or 0.0, found.swing_error)
 
 
@@ -77,24 +83,27 @@ def hidden(swings: Swings, history: np.ndarray) -> bool:
 
 
 def _measured(problem: Problem, t: np.ndarray, history: np.ndarray) -> TimeError:
-    swings = swings_of(problem, history)
+    judged = problem._deltas.judged(t)
+    swings = swings_of(problem, history[judged])
     for heeded in [swings, None] if hidden(swings, history) else [None]:
         with suppress(Unresolved):
             trajectory = Trajectory(problem, _ACCURACY, swings=heeded)
-            levels = _compared(trajectory, t)
+            levels = _compared(trajectory, t, judged)
             exact = np.array([trajectory.at(time) for time in t[levels]])
-            found = between(problem, levels, history[levels], exact)
+            counted = judged[levels]
+            found = between(problem, levels[counted], history[levels[counted]], exact[counted])
             return found._replace(missed_peak=peak_beyond(trajectory, exact, _MISSED_PEAK))
     return TimeError(math.inf)
 
 
-def _compared(trajectory: Trajectory, t: np.ndarray) -> np.ndarray:
+def _compared(trajectory: Trajectory, t: np.ndarray, judged: np.ndarray) -> np.ndarray:
     """The levels that show the error. The trajectory is followed through them."""
     compared = [0]
     trajectory.allow(len(t))
     # A scheme errs most in the first steps after a kick.
     kicks = np.searchsorted(t, [t[0], *trajectory.scan.stops], side="right")
     needed = np.union1d(np.concatenate([kicks, kicks + 1]).clip(1, len(t) - 1), [len(t) - 1])
+    needed = np.union1d(needed, np.flatnonzero(np.diff(judged)) + 1)
     while (last := compared[-1]) < len(t) - 1:
         reach = t[last] + min(trajectory.stride(t[last]), (t[-1] - t[0]) / _LEAST_TIMES)
         furthest = max(last + 1, int(np.searchsorted(t, reach, side="right")) - 1)

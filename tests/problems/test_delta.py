@@ -141,8 +141,68 @@ def test_an_impulse_in_a_nonlinear_equation_from_a_file(tmp_path):
     np.testing.assert_allclose(sol.y[:, 0], 1 / np.where(sol.t < 1, 1 + sol.t, sol.t - 0.6), atol=3e-3)
 
 
+def true_error(sol, right, t):
+    """In the measure of `sol.errors`, at the times `t`, between the points too."""
+    x = np.linspace(0.003, 0.997, 200)
+    exact = np.array([right(x, time) for time in t])
+    return np.sqrt(np.mean((sol.interp("u", t=t, x=x) - exact) ** 2, axis=1)).max() / np.ptp(exact)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "start", "released", "t_end"),
+    [
+        ("dt(u) = lap(u)", "delta(x - 0.3)", 0, 0.01),
+        ("dt(u) = lap(u)", "delta(x - 0.3)", 0, 0.3),
+        ("dt(u) = lap(u) + delta(x - 0.3)*delta(t - 0.05)", 0, 0.05, 0.06),
+        ("dt(u) = lap(u) + 1e-9*u^2", "delta(x - 0.3)", 0, 0.05),
+    ],
+)
+def test_the_automatic_grid_for_a_start_from_a_point(text, start, released, t_end):
+    sol = plimex.solve(plimex.PDE(text, t_end=t_end, initial=start, bc="u = 0"))
+    error = true_error(sol, lambda x, t: rod(x, t - released, 0.3), np.linspace(released, t_end, 11)[3:])
+    assert len(sol.x) <= 255
+    assert error < min(3 * sol.errors["u"], 1e-3)
+    assert sol.interp("u", x=0.35) == pytest.approx(rod(0.35, t_end - released, 0.3), rel=3e-3)
+    assert f"leave out the delta of t={released:g} before" in repr(sol)
+
+
+@pytest.mark.slow
+def test_early_times_after_a_start_from_a_point():
+    problem = plimex.PDE("dt(u) = lap(u)", t_end=0.1, initial="delta(x - 0.3)", bc="u = 0")
+    for sol in (plimex.solve_classical(problem), plimex.solve_classical(problem, t_eval=[0.0031])):
+        assert true_error(sol, lambda x, t: rod(x, t, 0.3), [0.0031]) < 1e-3
+
+
+def test_given_steps_and_points_are_judged_without_the_spike():
+    problem = plimex.PDE("dt(u) = lap(u)", n=63, t_end=0.1, initial="delta(x - 0.3)", bc="u = 0")
+    for steps in (1, 8):
+        sol = plimex.solve_classical(problem, steps)
+        error = true_error(sol, lambda x, t: rod(x, t, 0.3), sol.t[sol.t >= 0.025])
+        assert sol.errors["u"] == pytest.approx(error, rel=0.5)
+
+
+@pytest.mark.slow
+def test_the_automatic_grid_for_a_point_source():
+    sol = plimex.solve(plimex.PDE("-lap(u) = delta(x - 0.3)", bc="u = 0"))
+    assert true_error(sol, lambda x, t: np.minimum(0.7 * x, 0.3 * (1 - x)), [0]) < min(3 * sol.errors["u"], 1e-3)
+
+    sol = plimex.solve(plimex.PDE("-lap(u) = delta(x)", geometry="spherical", bc="u = 0"))
+    assert len(sol.x) <= 64
+    assert sol.interp("u", x=0.5) == pytest.approx(1 / (4 * math.pi), rel=2e-3)
+
+    sol = plimex.solve_classical(
+        plimex.PDE("-lap(u) = delta(x - 0.3)*delta(y - 0.5)", n="auto", domain=[(0, 1)] * 2, bc="u = 0")
+    )
+    k = WAVES[:60]
+    right = np.sum(np.sin(k / 2) * np.sin(0.3 * k) * np.sinh(k / 4) / (k * np.cosh(k / 2)))
+    assert sol["u"].size <= 64**2
+    assert sol.interp("u", x=0.5, y=0.25) == pytest.approx(right, rel=3e-3)
+    assert "away from it" in repr(sol)
+
+
 def test_delta_may_still_name_a_parameter():
-    x, u = steady("-lap(u) = delta*delta(x - 0.5)", n=3, parameters={"delta": 4})
+    _, u = steady("-lap(u) = delta*delta(x - 0.5)", n=3, parameters={"delta": 4})
     np.testing.assert_allclose(u, [0.5, 1, 0.5])
 
 

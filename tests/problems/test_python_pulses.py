@@ -263,3 +263,7 @@ def test_the_small_steps_of_a_rounded_time_need_no_time_step_each():
 def test_more_pulses_than_any_run_has_steps_are_refused():
     with pytest.raises(plimex.PlimexError, match="too fast to be followed"):
         plimex.solve_classical(plimex.LinearODE([0.0], 100, source=lambda t: t % 1e-3 < 1e-7))
+    general = plimex.ODE(lambda t, y: (t % 1e-3 < 1e-7) - y**2, [0.0], 100)
+    with pytest.raises(plimex.PlimexError, match="too fast to be followed"):
+        plimex.solve_classical(general)
+    assert plimex.solve_classical(general, 4).time_error == math.inf

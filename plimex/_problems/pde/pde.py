@@ -28,6 +28,7 @@ from .discretise import Discretisation
 from .framing import Framing
 from .levels import Level
 from .parser import Scope, calls
+from .points import points_of
 
 _USUAL = ("cartesian", "None", "auto", "central")  # values that a repr leaves out
 _BRIEF = reprlib.Repr()
@@ -117,6 +118,7 @@ class PDE(Gridded):
         )
         self._discretise(scope, values, levels)
         self._equation = kicks.with_impulses(self._equation, self._kicks, scope.box)
+        self._deltas = points_of(self._system, self._axes, initial_values.given(values, scope), self._kicks)
         self._advise()
 
     def __repr__(self) -> str:
