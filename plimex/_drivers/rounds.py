@@ -38,6 +38,8 @@ _DEVICE_SHARE = 3.0  # a contraction within this factor of the device's own is n
 _MOST_DESIGNS = {"window": 4, "step": 12, "steady": 60}  # the fewer remedies are left, the longer it is worth trying
 _LEAST_SHARE = {"window": 1.0, "step": 1 / 16, "steady": 1e-3}  # of a correction, likewise
 _EASY = 2  # designs: after a window that needed no more, the next may be twice as long
+_OTHER_ROOT = 0.01  # of an unknown's size: a window this far from the check has left the solution, if that is also
+_SUDDEN = 30.0  # so many times as far as its start, and as tol
 _KEPT_DESIGNS = 4  # for windows of the same steps that come later
 _KEPT_UNKNOWNS = 2**18  # of one window, above which only the latest is kept
 _AT_ROUNDING = 1e-11  # of the solution: a correction this small that gains nothing is rounding
@@ -86,6 +88,7 @@ class Rounds:
         self.stderr = [np.zeros(problem._equation.size)]
         self.error, self.size = 0.0, largest(problem.y0[None])  # the sum of the windows' bounds, and max ‖y‖
         self.missed = ""  # why the last window ended early, if it did
+        self.expected: dict[float, np.ndarray] = {}  # a classical solution by its times, which only checks the windows
         self._solvers: dict[bytes, Solver] = {}
 
     def run(self) -> None:
@@ -153,6 +156,8 @@ class Rounds:
             attempt.tol, attempt.accuracy, attempt.kind = pseudo_time.STEP_ACCURACY, pseudo_time.STEP_ACCURACY, "step"
         try:
             outcome = attempt.converge()
+            if outcome.stages is not None and self._strays(window, outcome.stages):
+                outcome = Outcome(None)
         except Stalled as stalled:
             if on_the_way or len(window.steps) < len(self.way.ahead) or not any(attempt.shares):
                 raise
@@ -160,6 +165,17 @@ class Rounds:
         finally:
             self.corrector.settle(first, attempt.shares, outcome.stages is not None)
         return outcome
+
+    def _strays(self, window: Window, stages: np.ndarray) -> bool:
+        """Whether Newton's method has found another root of the steps' equations, as it may in a long window."""
+        times = window.t.tolist()
+        if len(window.steps) == 1 or not all(time in self.expected for time in times):
+            return False
+        start, *later = (self.expected[time] for time in times)
+        sizes = self.sizes.allowed(start, np.array(later), 1.0)
+        before = self.sizes.excess(window.results[-1] - start, sizes)
+        after = self.sizes.excess(window.results_in(stages) - later, sizes)
+        return after > max(_OTHER_ROOT, _SUDDEN * before, _SUDDEN * self.rules.tol)
 
     def kept(self, window: Window) -> Solver | None:
         """The design of an earlier window with the same steps, where it may still serve."""

@@ -54,6 +54,9 @@ def solve(request: Request, assessment: Assessment, job: Job, window: int | None
         way = March(problem, discretization.system.t)
         way.pseudo_steps = _pseudo_steps(assessment, request)
         rounds = set_up(request, job, way, discretization.system.scheme, rules, history, counts)
+        if problem._nonlinear and not problem._steady and (checked or discretization.followed):
+            classical_y = discretization.followed.y if discretization.followed else discretization.reference.y
+            rounds.expected = dict(zip(discretization.system.t.tolist(), classical_y, strict=True))
         stopped = Stopped(discretization.stopped) if discretization.stopped else None
         try:
             rounds.run()

@@ -1,16 +1,24 @@
-"""The argument `impulses` of `ODE` and `LinearODE`, checked."""
+"""The argument `impulses` of `ODE` and `LinearODE`, checked, and what constraints add to any jump."""
 
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._base import validate
 from .._base.errors import InputError
+from .._operators.factors import Coefficient, Tabulated
 from .._operators.impulses import Impulses
+from .._operators.nonlinear import Nonlinear
+from .._operators.operator import Operator
+from .._operators.semidiscrete import Semidiscrete
 from .base import Data
+from .constraints import ConsistentStart
 
 _SAME_TIME = 1e-14  # of the span: a listed time may differ from t_start or t_end by this much
+_SAME_JUMP = 1e-6  # of an unknown: jumps from two states that differ by less do not depend on the state
 
 
 def checked_impulses(given: Data, y0: np.ndarray, start: float, end: float) -> tuple[np.ndarray, Impulses]:
@@ -34,6 +42,44 @@ def checked_impulses(given: Data, y0: np.ndarray, start: float, end: float) -> t
     if start in jumps:
         y0 = y0 + jumps.pop(start)
     return y0, Impulses(tuple(sorted(jumps)), jumps.__getitem__)
+
+
+def within_constraints(equation: Semidiscrete, nonlinear: Nonlinear | None, mixed: bool = True) -> Semidiscrete:
+    """The `equation`, whose mass is singular, with jumps after which its constraints still hold."""
+    jump = partial(_consistent_jump, equation, nonlinear, mixed)
+    return replace(equation, impulses=Impulses(equation.impulses.times, jump)) if equation.impulses else equation
+
+
+def _consistent_jump(equation: Semidiscrete, nonlinear: Nonlinear | None, mixed: bool, t: float) -> np.ndarray:
+    def consistent(y: np.ndarray) -> np.ndarray:
+        return ConsistentStart(starting_from(equation, lambda: y), nonlinear, t, mixed).y0
+
+    before = consistent(equation.y0 if nonlinear else 0 * equation.y0)
+    after = consistent(equation.impulses.after(t, before))
+    if nonlinear is not None:
+        other = consistent(after + 0.1 * np.where(after == 0, 1.0, after))
+        again = consistent(equation.impulses.after(t, other)) - other
+        sizes = np.abs(other) + np.abs(again)
+        if (np.abs(again - (after - before)) > _SAME_JUMP * (sizes + _SAME_JUMP * sizes.max())).any():
+            raise InputError(
+                f"The impulse at t={t:g} acts on a nonlinear constraint, so the jump of its unknown depends on the "
+                "solution; write the impulse as a short pulse in the equation, or give that unknown a small rate."
+            )
+    return after - before
+
+
+def starting_from(equation: Semidiscrete, y0: Callable[[], np.ndarray]) -> Semidiscrete:
+    """The `equation` with other initial values, which are made when they are first read."""
+    operators = equation.operators
+    initial = tuple(
+        Coefficient(Tabulated(partial(_of_field, operators.mass, y0, field)), grid, axes=tuple(range(len(grid))))
+        for field, grid in enumerate(operators.mass.grids)
+    )
+    return replace(equation, operators=replace(operators, initial=initial))
+
+
+def _of_field(mass: Operator, y0: Callable[[], np.ndarray], field: int, t: float) -> np.ndarray:
+    return y0()[mass.starts[field] : mass.starts[field + 1]].reshape(mass.shapes[field])
 
 
 def _pairs(given: Data) -> list[Data]:

@@ -21,8 +21,8 @@ from .._operators.semidiscrete import Semidiscrete
 from .base import Data, Problem, describe_span, span
 from .formulas import Formula
 from .functions import parameters
-from .impulses import checked_impulses
-from .ode import initial_vector
+from .impulses import checked_impulses, within_constraints
+from .ode import initial_vector, is_singular
 from .user_functions import UserFunction
 
 # Central differences are exact for the products of chemical kinetics, however small a concentration is.
@@ -76,6 +76,9 @@ class ODE(Problem):
             self._rates = Rates(fun, jac, vector.astype(complex) if in_complex else vector, matrix, times)
         self._nonlinear = self._rates
         self._equation = replace(self._rates.linearised(self._rates.y0), impulses=jumps)
+        if jumps and matrix is not None and is_singular(matrix):
+            self._equation = within_constraints(self._equation, self._rates)
+            _ = self._impulses  # which may be refused
 
     def __repr__(self) -> str:
         return f"ODE({len(self.y0)} unknowns, {describe_span(self)})"

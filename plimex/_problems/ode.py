@@ -23,7 +23,7 @@ from .conditions import formulas_in
 from .constraints import DENSE_RANK, ConsistentStart
 from .formulas import Formula
 from .functions import COORDINATES, at, is_own, parameters, starts_with_space
-from .impulses import checked_impulses
+from .impulses import checked_impulses, within_constraints
 from .user_functions import UserFunction
 
 _CHECKED_AT_ONCE = 2**15  # unknowns, beyond which an operation and operators become arrays only when a solve needs them
@@ -99,6 +99,7 @@ class LinearODE(Problem):
             if self._consistent.moved:  # from the state that any operation makes, too
                 operators = self._split(self._consistent.y0, size, matrix)
                 self._equation = replace(self._equation, operators=operators, start=None)
+            self._equation = within_constraints(self._equation, None)
 
     def __repr__(self) -> str:
         return f"LinearODE({self._equation.size} unknowns, {describe_span(self)}, eps={self.eps:g})"

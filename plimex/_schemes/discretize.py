@@ -126,6 +126,8 @@ def discretize(request: Request) -> Discretization:
             conditions.require_met(problem, _history(found), partial(_history_on, found.system))
     if problem._consistent and problem._consistent.moved:
         return replace(found, work=constraints.WORK)
+    if problem._consistent and problem._equation.impulses:
+        return replace(found, work="solved the constraints for consistent jumps")
     return found
 
 

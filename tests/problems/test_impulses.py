@@ -85,6 +85,34 @@ def test_a_nonlinear_equation_is_never_taken_outside_its_domain(solve, settings)
     assert true_error(sol, right) < min(1e-3, 3 * sol.errors["y"] + 1e-5)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("doses", [[0], [0, 8, 16, 22]])
+def test_saturated_elimination_never_crosses_its_pole(doses):
+    """A long window has a second solution, which falls on below zero. From 10, y + 0.1 ln(y/10) = 10 − 2t."""
+    problem = plimex.ODE(lambda t, y: -2 * y / (0.1 + y), [0.0], 24, impulses=[(time, [10]) for time in doses])
+    sol = plimex.solve(problem, t_eval=[2])
+    assert sol.y[sol.t == 2, 0] == pytest.approx(6.0503, abs=5e-3)
+    assert sol.y.min() > -1e-3
+    assert sol.y[-1, 0] == pytest.approx(6.0503 * (22 in doses), abs=5e-3)
+
+
+@pytest.mark.parametrize("mass", [np.diag([1, 0]), np.array([[1, 0], [1, 0]])])
+def test_the_unknown_of_a_constraint_jumps_along(mass):
+    """y' = −y, and z = 2y."""
+    stiff = np.array([[-1, 0], [2, -1]]) - mass[1, 0] * np.array([[0, 0], [1, 0]])
+    given = {"y0": [0, 0], "t_end": 1, "mass": mass, "impulses": [(0.5, [1, 0])]}
+    for problem in (plimex.LinearODE(stiff=stiff, **given), plimex.ODE(lambda t, y: stiff @ y, **given)):
+        sol = plimex.solve_classical(problem)
+        np.testing.assert_allclose(sol.y, np.outer(np.exp(0.5 - sol.t) * (sol.t >= 0.5), [1, 2]), atol=1e-3)
+
+
+def test_a_jump_that_a_nonlinear_constraint_makes_depend_on_the_state_is_refused():
+    with pytest.raises(plimex.PlimexError, match="nonlinear constraint"):
+        plimex.ODE(lambda t, y: [-y[0], y[0] ** 2 - y[1]], [0, 0], 1, mass=np.diag([1, 0]), impulses=[(0.5, [1, 0])])
+    with pytest.raises(plimex.PlimexError, match="nonlinear constraint"):
+        plimex.solve(plimex.PDE(["dt(u) = -u + delta(t - 0.5)", "w = u^2"], n=3, t_end=1, initial={"u": 0}))
+
+
 def test_the_two_step_scheme_is_the_same_for_both_classes():
     general = plimex.ODE(lambda t, y: STIFF @ y, [1.0, 0.0], 2.0, impulses=DOSES)
     first, second = (plimex.solve_classical(problem, 10, "sbdf2").y for problem in (general, dosed(nonstiff=None)))

@@ -11,10 +11,12 @@ import scipy.sparse as sp
 from ..._base.errors import InputError
 from ..._base.validate import refusal
 from ..._linear import classical
-from ..._operators.factors import Coefficient, Grid, Tabulated, shape_of
+from ..._operators.factors import Grid, shape_of
 from ..._operators.impulses import Impulses
+from ..._operators.nonlinear import Nonlinear
 from ..._operators.semidiscrete import Semidiscrete
 from ..formulas import Formula
+from ..impulses import starting_from, within_constraints
 from . import delta
 from .coefficients import Box
 from .delta import Hat, Instant
@@ -80,31 +82,27 @@ def _split(monomial: Monomial, field: int, box: Box) -> tuple[list[Monomial], li
     return [replace(monomial, weight=1.0, chain=(box.formula(place, delta.total(rest)),))] if rest else [], kicks
 
 
-def with_impulses(equation: Semidiscrete, kicks: Sequence[Kick], box: Box) -> Semidiscrete:
+def with_impulses(
+    equation: Semidiscrete, nonlinear: Nonlinear | None, system: Equations, kicks: Sequence[Kick]
+) -> Semidiscrete:
     """A kick at the start is added to the initial values. No jump is computed yet."""
     if not kicks:
         return equation
-    jump, start, operators = _Jump(equation, tuple(kicks), box), box.span[0], equation.operators
-    times = sorted({kick.time for kick in kicks})
+    times, start = tuple(sorted({kick.time for kick in kicks})), system.box.span[0]
+    kicked = replace(equation, impulses=Impulses(times, _Jump(equation, tuple(kicks), system.box)))
+    jumps = (within_constraints(kicked, nonlinear, mixed=False) if system.timeless else kicked).impulses
     if start in times:
-        first = Impulses((start,), jump)
-        initial = tuple(
-            Coefficient(Tabulated(partial(_kicked, equation, first, field)), grid, axes=tuple(range(len(grid))))
-            for field, grid in enumerate(operators.mass.grids)
-        )
-        operators = replace(operators, initial=initial)
-    return replace(equation, operators=operators, impulses=Impulses(tuple(t for t in times if t > start), jump))
+        equation = starting_from(equation, partial(_after_the_first, equation, jumps))
+    return replace(equation, impulses=Impulses(tuple(t for t in times if t > start), jumps.jump))
 
 
-def _kicked(equation: Semidiscrete, first: Impulses, field: int, t: float) -> np.ndarray:
-    mass = equation.operators.mass
-    y0 = first.after(first.times[0], equation.y0)
-    return y0[mass.starts[field] : mass.starts[field + 1]].reshape(mass.shapes[field])
+def _after_the_first(equation: Semidiscrete, jumps: Impulses) -> np.ndarray:
+    return jumps.after(jumps.times[0], equation.y0)
 
 
 @dataclass(frozen=True, eq=False)
 class _Jump:
-    """The jump at a time. The fields of any constraints jump along, so that those go on holding."""
+    """The jump at a time. It is 0 for the field of a constraint."""
 
     equation: Semidiscrete
     kicks: tuple[Kick, ...]
@@ -114,8 +112,7 @@ class _Jump:
         grids = self.equation.operators.mass.grids
         pushes = np.concatenate([self._push(t, field, grid).ravel() for field, grid in enumerate(grids)])
         mass = sp.csr_array(self.equation.mass)
-        constraints = sp.diags_array(1.0 * (abs(mass).sum(axis=1) == 0))
-        matrix = mass + constraints @ self.equation.affine("implicit", t).matrix() if constraints.sum() else mass
+        matrix = mass + sp.diags_array(1.0 * (abs(mass).sum(axis=1) == 0))
         try:
             return classical.factorise(sp.csr_array(matrix, dtype=np.result_type(matrix.dtype, pushes)))(pushes)
         except RuntimeError:

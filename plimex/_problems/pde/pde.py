@@ -117,7 +117,7 @@ class PDE(Gridded):
             scope, texts, self._initial_state, self.n, self._upwind
         )
         self._discretise(scope, values, levels)
-        self._equation = kicks.with_impulses(self._equation, self._kicks, scope.box)
+        self._equation = kicks.with_impulses(self._equation, self._nonlinear, self._system, self._kicks)
         self._deltas = points_of(self._system, self._axes, initial_values.given(values, scope), self._kicks)
         self._advise()
 
