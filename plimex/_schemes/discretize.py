@@ -145,6 +145,11 @@ def _discretized(request: Request) -> Discretization:
     problem, steps, scheme = request.problem, request.steps, request.scheme or EULER
     assert not problem._auto_grid, "the grid is chosen first"
     if request.method == "direct":
+        if len(stops := pulses.scan(problem).stops) and not problem._equation.impulses:
+            raise InputError(
+                f"method='direct' needs constant coefficients, sources and boundary values, but they change near "
+                f"t={stops[0]:.6g}; use method='imex'."
+            )
         ends = np.array([problem.t_start, problem.t_end])
         return Discretization(problem, ContinuousSystem(problem._equation, ends, NoSteps()), known=TimeError(0.0))
     if problem._steady:

@@ -138,8 +138,13 @@ def test_a_thin_insulating_layer_in_a_steady_problem():
     known = {"D": lambda x: np.where((x > 0.3001) & (x < 0.3003), 1e-6, 1.0)}
     rod = plimex.PDE("dx(D*dx(u)) = 0", bc={"x-": "u = 1", "x+": "u = 0"}, parameters=known)
     sol = plimex.solve(rod, tol=1e-2)
-    assert np.interp(0.6, sol.x, sol["u"][-1]) == pytest.approx(0.002, abs=2e-4)
-    assert sol.interp("u", x=0.6) == pytest.approx(0.002, abs=1e-2)
+    assert sol.interp("u", x=0.6) == pytest.approx(0.00199, abs=5e-5)
+
+
+def test_the_direct_method_does_not_take_a_pulse_for_a_constant():
+    problem = plimex.LinearODE([1.0], 10, stiff=[[-1.0]], source=lambda t: 1e6 * (AT < t < AT + WIDTH))
+    with pytest.raises(plimex.PlimexError, match=r"change near t=3\.1234"):
+        plimex.solve(problem, method="direct")
 
 
 def masked(x):
