@@ -58,7 +58,7 @@ def run(planned: Planned, job: Job) -> tuple[Solution, Planned]:
 
 
 def _excess(planned: Planned, job: Job, answer: Answer, evolution: Evolution) -> float:
-    """The circuit's error against the swings, over its share of `tol`, where plimex made all the choices."""
+    """The circuit's error against the swings or in norm, over its share of `tol`, where plimex made all the choices."""
     request, design = planned.request, planned.design.on_grid
     chosen = request.chooses_steps or request.whole_tol is not None
     designed = design.certified and job.evolution_error(evolution) is not None and not request.options._fixes_the_plan
@@ -70,7 +70,9 @@ def _excess(planned: Planned, job: Job, answer: Answer, evolution: Evolution) ->
     share = request.tol if request.whole_tol else max(request.tol, _DEFAULT_SHARE)
     if request.from_equation:  # what the steps have left
         share = max(request.tol - max(expected.causes["steps"].values()), _LEAST_SHARE * request.tol)
-    return expected.swings.above_rounding(share).worst(y - expected.scheme) / share
+    # The design aims at the size of all stages, and a stiff step's inner ones may be far larger than its result.
+    in_norm = largest(y - expected.scheme) / (expected.swings.norm(expected.scheme) or 1.0) / request.tol
+    return max(expected.swings.above_rounding(share).worst(y - expected.scheme) / share, in_norm)
 
 
 def _executed(

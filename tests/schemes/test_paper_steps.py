@@ -62,3 +62,10 @@ def test_it_is_a_setting_and_a_flag(tmp_path, capsys):
 def test_it_is_refused_where_it_means_nothing(problem, more, message):
     with pytest.raises(plimex.PlimexError, match=message):
         plimex.solve(problem, "paper", **more)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::plimex.GridWarning")
+def test_the_default_steps_meet_tol_where_their_inner_stages_are_large():
+    data = {"a": lambda t: t / 2 + 0.25, "u0": lambda x: np.where(x < 0.5, 2.0, 1.0), "u_boundary": lambda t, x: 2 - x}
+    assert plimex.solve(plimex.Telegraph(16, eps=1e-2, t_end=0.1, grid="staggered", **data)).error_bound < 1e-3
