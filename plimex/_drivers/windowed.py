@@ -51,7 +51,7 @@ def solve(request: Request, assessment: Assessment, job: Job, window: int | None
     rules = _rules(request, assessment, job, window)
     history = Posed(assessment).sizes if checked or discretization.solved else None
     with _counts(request, assessment, job, rules, checked) as counts:
-        way = March(problem, discretization.system.t)
+        way = March(discretization.posed_problem, discretization.system.t)
         way.pseudo_steps = _pseudo_steps(assessment, request)
         rounds = set_up(request, job, way, discretization.system.scheme, rules, history, counts)
         if problem._nonlinear and not problem._steady and (checked or discretization.followed):

@@ -19,6 +19,7 @@ from .._operators.nonlinear import State
 from .._operators.operator import Operator, Operators
 from .._operators.semidiscrete import Semidiscrete
 from .base import Data, Problem, describe_span, span
+from .constraints import ConsistentStart
 from .formulas import Formula
 from .functions import parameters
 from .impulses import checked_impulses, within_constraints
@@ -38,7 +39,8 @@ class ODE(Problem):
 
     `fun` and `jac` are as in SciPy's `solve_ivp`. `jac` is a function of (t, y) or a constant, dense or sparse;
     without it the Jacobian comes from differences. `mass` is a constant matrix, by default the identity. If it is
-    singular, some equations are constraints. `impulses` lists pairs (t, jump): y gains the vector `jump` at t, and a
+    singular, some equations are constraints, and `y0` is moved so that it meets them, with mass @ y0 kept.
+    `impulses` lists pairs (t, jump): y gains the vector `jump` at t, and a
     solution holds the value after it.
 
     >>> import plimex
@@ -75,8 +77,11 @@ class ODE(Problem):
         with np.errstate(all="ignore"):
             self._rates = Rates(fun, jac, vector.astype(complex) if in_complex else vector, matrix, times)
         self._nonlinear = self._rates
+        if matrix is not None and is_singular(matrix):
+            self._consistent = ConsistentStart(self._rates.linearised(self._rates.y0), self._rates, self.t_start)
+            self._rates.y0 = self._consistent.y0
         self._equation = replace(self._rates.linearised(self._rates.y0), impulses=jumps)
-        if jumps and matrix is not None and is_singular(matrix):
+        if jumps and self._consistent:
             self._equation = within_constraints(self._equation, self._rates)
             _ = self._impulses  # which may be refused
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -70,6 +71,15 @@ class Discretization:
         if deltas := self.problem._deltas.in_words(self.system.t, self.known and self.known.levels):
             described["deltas"] = deltas
         return described | ({"steady": True, "steps": 0} if self.problem._steady else {})
+
+    @property
+    def posed_problem(self) -> Problem:
+        """The problem with the equation of `system`, which differs where a singular one was shifted."""
+        if self.system.equation is self.problem._equation:
+            return self.problem
+        shifted = copy(self.problem)
+        shifted._equation = self.system.equation
+        return shifted
 
     def explained(self, refusal: PlimexError) -> PlimexError:
         """`refusal`, with the steps if the user does not know them."""

@@ -133,3 +133,10 @@ def test_constraints_of_index_two_start_as_given():
     problem = plimex.LinearODE([0, 1], 1, stiff=[[0, 1], [1, 0]], source=lambda t: [0, -t], mass=[[1, 0], [0, 0]])
     sol = plimex.solve_classical(problem, 2)
     assert sol.y == pytest.approx(np.array([[0, 1], [0.5, 1], [1, 1]]))
+
+
+def test_an_ode_starts_on_its_constraint():
+    problem = plimex.ODE(lambda t, y: [-y[1], y[1] ** 3 - 8 * y[0]], [1, 0], 0.1, mass=[[1, 0], [0, 0]])
+    sol = plimex.solve(problem, 2)
+    assert sol.y[0] == pytest.approx([1, 2]) and "consistent initial values" in sol.settings["classical work"]
+    assert sol.y[-1, 0] == pytest.approx((1 - 0.4 / 3) ** 1.5, rel=1e-3)

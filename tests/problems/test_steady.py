@@ -153,3 +153,9 @@ def test_a_thin_conductor_is_not_refined_for_the_rounding_of_its_level(loss, lev
     sol = plimex.solve(PDE("400*lap(T) = -1e4", domain=(0, 0.001), bc=bc))
     assert len(sol.x) <= 64
     assert sol["T"][0] - level == pytest.approx(12.5 * (1e-6 - sol.x**2), abs=3e-7)  # it varies by 1.25e-5
+
+
+def test_rounds_find_the_solution_of_mean_zero_too():
+    problem = PDE("lap(u) = -pi^2*cos(pi*x)", n=16, bc="dx(u) = 0")
+    sol = plimex.solve(problem, options=plimex.Options(refine=True))
+    assert sol["u"][0] == pytest.approx(np.cos(PI * sol.x), abs=5e-3) and "mean zero" in sol.settings["classical work"]
