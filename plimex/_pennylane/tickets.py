@@ -59,7 +59,7 @@ class Ticket:
             )
         return PlimexError(
             f"The vendor gave no id for a job ({brief(error)}). The job may have arrived, so look for it in your "
-            'account. If it is there, put its id under "pending" in the counts file; otherwise resuming sends it again.'
+            'account. If it is there, put its id under "pending" in the counts file; if not, set that to null.'
         )
 
 

@@ -180,22 +180,25 @@ class Sampler:
 
     def _recover(self, device: Any, batch: Batch, tape: Any) -> None:
         """Fetch the job that was in flight when an earlier run stopped, or say that it is lost."""
-        counts, pending, cause = self.counts, self.counts.pending, "it has no id to fetch it by"
+        counts, pending = self.counts, self.counts.pending
         assert pending is not None
-        if self.backend.hardware and pending["id"]:
+        job = f"job of {len(batch)} circuit(s) and {sum(n for _, n in batch):,} shots"
+        if self.backend.hardware and not pending["id"]:
+            raise PlimexError(
+                f"A {job} may have reached the vendor, which gave no id for it. Nothing was sent, so that it is not "
+                f'paid for twice. Look for it in your account, and put its id under "pending" in {counts.path}; or, if '
+                'it is not there, set "pending" to null.'
+            )
+        if self.backend.hardware:
             try:
                 if failure := self._submit(device, batch, tape, pending["id"]):
                     progress.say(f"in {failure}. Only those are sent again.")
                 return
             except tickets.JobFailed as failure:
                 cause = f"its id is {pending['id']}, and {failure}"
-        counts.pending = None
-        if self.backend.hardware:
             counts.lost.append(pending | {"cause": cause})
-            progress.say(
-                f"a job of {len(batch)} circuit(s) and {sum(n for _, n in batch):,} shots could not be recovered: "
-                f"{cause}. It may have been paid for, and is sent again."
-            )
+            progress.say(f"a {job} could not be recovered: {cause}. It may have been paid for, and is sent again.")
+        counts.pending = None
         counts.save()
 
     def _submit(self, device: Any, batch: Batch, tape: Any, earlier: str | None) -> str:

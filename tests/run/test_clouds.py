@@ -78,13 +78,15 @@ def test_a_job_that_the_vendor_gave_up_is_reported_and_sent_again(cloud, capsys)
 
 
 @pytest.mark.slow
-def test_a_job_whose_reply_is_lost_is_not_sent_again_unasked(cloud, capsys):
+def test_a_job_whose_reply_is_lost_is_not_sent_again_unasked(cloud):
     cloud.unanswered = 1
-    with pytest.raises(plimex.PlimexError, match=r"may have arrived.*resuming sends it again"):
+    with pytest.raises(plimex.PlimexError, match=r"may have arrived.*set that to null"):
+        run()
+    with pytest.raises(plimex.PlimexError, match=r"Nothing was sent.*set \"pending\" to null"):
         run()
     assert list(cloud.jobs) == ["job-0", "job-1"]
-    assert len(run().counts["lost"]) == 1
-    assert "may have been paid for, and is sent again" in capsys.readouterr().err
+    Path("plimex-counts-1.json").write_text(json.dumps(kept() | {"pending": None}))
+    assert run().settings["shots"] < cloud.shots
 
 
 @pytest.mark.slow
@@ -265,7 +267,7 @@ def test_a_file_exists_before_anything_is_sent_and_is_held_meanwhile(monkeypatch
     assert run(counts_file="run.json").counts["finished"]
 
 
-def test_a_job_with_no_id_is_reported_as_lost_and_a_finished_run_is_not_reused(monkeypatch, capsys):
+def test_a_job_with_no_id_waits_for_the_user_and_a_finished_run_is_not_reused(monkeypatch):
     errors = [KeyboardInterrupt()]
 
     def queue():
@@ -275,10 +277,12 @@ def test_a_job_with_no_id_is_reported_as_lost_and_a_finished_run_is_not_reused(m
     on_plain_hardware(monkeypatch, queue)
     with pytest.raises(KeyboardInterrupt):
         run()
+    with pytest.raises(plimex.PlimexError, match=r"gave no id for it\. Nothing was sent"):
+        run()
+    Path("plimex-counts-1.json").write_text(json.dumps(kept() | {"pending": None}))
     first = run()
-    assert "shots could not be recovered: it has no id" in capsys.readouterr().err
     assert run().y[-1] != first.y[-1]
-    assert (len(kept(1)["lost"]), kept(2)["lost"]) == (1, [])
+    assert kept(1)["finished"] and kept(2)["finished"]
 
 
 @pytest.mark.slow
