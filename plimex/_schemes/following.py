@@ -21,7 +21,7 @@ from .marching import March, Stopped, why_stopped
 from .newton import Newton
 from .pulses import Scan, scan, scan_along
 from .radau import RADAU5
-from .sizes import Sizes
+from .sizes import Sizes, guessed_history
 from .stages import Dynamics
 
 MOST_STEPS = 20_000  # which take some minutes in rounds
@@ -203,6 +203,8 @@ def _adapted(
         else:
             h, growth = taken * max(_SHRINKING, _SAFETY * error**power if error < math.inf else 0.25), 1.0
         if ahead and h < max(16 * math.ulp(t[-1]), shortest):
+            if known is None and (guessed := guessed_history(problem)) is not None:
+                return _adapted(problem, scheme, local, stops, flashes, end, guessed)
             raise _Stuck(why_stopped(t, y, "the steps shrink to nothing there"), t[-1])
     history = np.array(y)
     if known is None and sizes.needs_history(history):

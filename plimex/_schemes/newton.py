@@ -112,6 +112,7 @@ class Newton:
             allowed = self.sizes.allowed(results[-1], stages + change, self.accuracy)
             if (size := self.sizes.excess(change, allowed)) <= _NOISE:
                 return stages + change
+            allowed = np.where(self.sizes.idle(stages + change), np.inf, allowed)  # nothing tells their units yet
             while not self.sizes.excess(solve(step.residual(results, stages + share * change)), allowed) < size:
                 if size * self.accuracy <= ILL_CONDITIONED:
                     return stages

@@ -60,6 +60,10 @@ class Sizes:
         size = np.maximum(np.minimum(moved, now), _OFFSET * now)
         return accuracy * size + (accuracy * _TRACE + _ROUNDING) * peak + spilled + 1e-300
 
+    def idle(self, values: np.ndarray) -> np.ndarray:
+        """For each part, whether it is zero in the rows `values` and has been so far."""
+        return (self.peak == 0) & (self._by_part(np.abs(values).max(axis=0)) == 0)
+
     def excess(self, gap: np.ndarray, allowed: np.ndarray) -> float:
         """The worst ratio of any row of `gap` to what is `allowed`. A field counts by its root mean square."""
         if self._starts is None:
@@ -83,6 +87,17 @@ class Sizes:
 
     def _by_part(self, values: np.ndarray) -> np.ndarray:
         return values if self._starts is None else np.maximum.reduceat(values, self._starts)
+
+
+def guessed_history(problem: Problem) -> np.ndarray | None:
+    """What the data suggest of the sizes, as a history, if they are far apart.
+
+    A march that has failed may have done so for a part that it neglected, and then has no history of its own.
+    """
+    coupling = problem._coupling
+    if coupling.pivot_sizes is None or coupling.pivot_sizes.min() * _APART > 1:
+        return None
+    return np.array([problem.y0, problem.y0 + np.repeat(coupling.typical, np.diff(coupling.edges))])
 
 
 def _starts(fields: tuple[Field, ...], size: int) -> np.ndarray:

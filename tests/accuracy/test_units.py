@@ -148,3 +148,42 @@ def test_with_no_classical_solve_the_data_give_the_units():
     np.testing.assert_allclose(sol.y / units, plimex.solve_classical(problem, 4).y / units, atol=TOL)
     assert "by the sizes of the data" in sol.settings["classical work"]
     np.testing.assert_allclose(plimex.solve(problem, method="direct").y[-1] / units, la.expm(matrix).sum(1), atol=TOL)
+
+
+def test_a_fast_trace_in_a_small_unit_is_followed():
+    def robertson(t, y):
+        slow, back, fast = 0.04 * y[0], 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
+        return np.array([back - slow, slow - back - fast, fast])
+
+    units = np.array([1e25, 1e-20, 1])
+    sol = plimex.solve(plimex.ODE(lambda t, y: units * robertson(t, y / units), units * [1, 0, 0], 40))
+    assert sol.y[-1] / units == pytest.approx([0.715827, 9.185535e-6, 0.284164], rel=TOL)
+
+
+@pytest.mark.parametrize(
+    ("equations", "bc"),
+    [
+        (["lap(u) = -U + U/V*v", "lap(v) = -V/U*u"], ["u = 0", "v = 0"]),
+        (["lap(u) = -U + u*v/V", "lap(v) = -50*V*(u/U)^2"], ["u = 0", "v = 0"]),
+        (["lap(u) = -U", "lap(v) = 0"], {"x-": ["u = 0", "v = 0"], "x+": ["dx(u) = U/V*v - u", "dx(v) = V/U*u - v"]}),
+    ],
+)
+@pytest.mark.parametrize(("U", "V"), [(1e25, 1e-20), (1e-25, 1e20)])
+def test_steady_fields_rescale(equations, bc, U, V):
+    sol = plimex.solve(plimex.PDE(equations, n=15, bc=bc, parameters={"U": U, "V": V}))
+    plain = plimex.solve_classical(plimex.PDE(equations, n=15, bc=bc, parameters={"U": 1, "V": 1}))
+    for field, unit in (("u", U), ("v", V)):
+        assert np.abs(sol[field] / unit - plain[field]).max() < TOL * np.ptp(plain[field])
+
+
+def test_a_small_pulse_is_found_among_many_large_sources():
+    def source(t):
+        return np.r_[np.full(299, 1e19 * np.cos(t)), 1e-3 * np.exp(-1e4 * (t - 0.7) ** 2)]
+
+    sol = plimex.solve_classical(plimex.LinearODE(np.zeros(300), 2, stiff=-sp.eye_array(300), source=source))
+    assert sol.y[-1, -1] == pytest.approx(1e-5 * np.sqrt(np.pi) * np.exp(-1.3), rel=1e-2)
+
+
+def test_a_source_that_is_only_rounding_does_not_drive_the_steps():
+    problem = plimex.LinearODE([1, 0], 1, stiff=-np.eye(2), source=lambda t: [0, np.sin(t) ** 2 + np.cos(t) ** 2 - 1])
+    assert len(plimex.solve(problem).t) < 12
