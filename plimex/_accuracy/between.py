@@ -17,7 +17,8 @@ from .shortcut import Shortcut
 _DEGREES = (DEGREE, 3, 1)  # the lower ones are for noisy values, and for a kink
 _OF_TOL = 0.5  # interpolation may add so much, or as much as the answer errs by at its levels
 _FOLLOWED = 0.1  # of that, the accuracy of each step of the classical solve
-_FURTHER = 0.05  # likewise, that of the steps and the circuits of a further solve
+_LEAST_FURTHER = 0.025  # of tol: a further solve is as accurate as the levels, but need not be better than this
+_OF_FURTHER = 0.2  # of that, for its steps and again for its circuits
 _LOOSEST, _TIGHTEST = 1e-4, 1e-12  # accuracies of that solve
 _SAME_SOLUTION = 10.0  # times what is allowed: two classical solves of one equation differ by less
 _MOST_SAMPLES = 8  # of its own times in one step, besides the middle
@@ -49,8 +50,8 @@ class Between:
 
     @property
     def accuracy(self) -> float:
-        """That of a further solve inside an unresolved step."""
-        return _FURTHER * float(self._allowed.min())
+        """That of the steps and of the circuits of a further solve inside an unresolved step."""
+        return _OF_FURTHER * float(self._of_further_solves.min())
 
     @property
     def course(self) -> Course:
@@ -77,12 +78,16 @@ class Between:
         """
         if self._unjudged[step]:
             step = int(self.compared[self.compared <= step].max(initial=0))
-        of_grid = self._allowed if self.with_grid else None
+        of_grid = self._of_further_solves if self.with_grid else None
         return Shortcut(self.problem, float(self.t[step]), self.y[step], wanted, self.swings, self.accuracy, of_grid)
 
     @cached_property
     def _allowed(self) -> np.ndarray:
         return np.maximum(self.at_levels, _OF_TOL * self.tol)
+
+    @cached_property
+    def _of_further_solves(self) -> np.ndarray:
+        return np.maximum(self.at_levels, _LEAST_FURTHER * self.tol)
 
     @cached_property
     def _unjudged(self) -> np.ndarray:
@@ -126,8 +131,7 @@ class Between:
         pending = np.union1d(pending, np.flatnonzero(self._unjudged))
         if len(pending):
             degrees[pending] = UNRESOLVED
-            of_further_solves = self._allowed if self.with_grid else 2 * self.accuracy
-            added = np.maximum(added, of_further_solves)
+            added = np.maximum(added, self._of_further_solves)
         return Course(degrees, sides), added
 
     def _errors(self, course: Course, steps: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ def axis_names(dimension: int) -> list[str]:
     return list("xyz"[:dimension]) if dimension <= 3 else [f"x{k + 1}" for k in range(dimension)]
 
 
-class Levels(NamedTuple):
+class Stepped(NamedTuple):
     """A solution `y` at the times `t`. Its `course` takes a classical solve, so it is asked for only if need be."""
 
     t: np.ndarray
@@ -36,7 +36,7 @@ class Levels(NamedTuple):
     course: Callable[[], Course]
 
 
-def interpolated(levels: Levels, k: int | None, wanted: Mapping[str, Any]) -> Any:
+def interpolated(levels: Stepped, k: int | None, wanted: Mapping[str, Any]) -> Any:
     """Field `k`, or all of an ODE's y, at the `wanted` t, x, y and z.
 
     A list keeps its dimension, and a number drops it.
@@ -61,7 +61,7 @@ def interpolated(levels: Levels, k: int | None, wanted: Mapping[str, Any]) -> An
     return found.squeeze(dropped)[()]
 
 
-def _snapshots(levels: Levels, times: np.ndarray) -> Iterator[tuple[np.ndarray, Snapshots]]:
+def _snapshots(levels: Stepped, times: np.ndarray) -> Iterator[tuple[np.ndarray, Snapshots]]:
     """The solution at `times` in groups that share a grid, each with its places among them."""
     t, rims = levels.t, levels.dense.rims
     memory.require(_BYTES_PER_VALUE * levels.y.shape[1] * len(times), "interp", "ask for fewer times")

@@ -176,7 +176,7 @@ class Solution:
         array([0.3, 1. ])
         """
         wanted = {"t": t, "x": x, "y": y, "z": z}
-        levels = sampling.Levels(self.t, self.y, self._fields, self._box, self._dense, self._course)
+        levels = sampling.Stepped(self.t, self.y, self._fields, self._box, self._dense, self._course)
         if not self.fields and str(name) == "y":
             return sampling.interpolated(levels, None, wanted)
         return sampling.interpolated(levels, self.fields.index(self._field(name).name), wanted)

@@ -83,11 +83,12 @@ def test_data_known_only_on_the_grid_are_no_refusal():
 
 
 def test_without_checks_no_other_grid_is_solved(monkeypatch):
-    monkeypatch.setattr(space, "estimate", None)
+    asked, estimate = [], space.estimate
+    monkeypatch.setattr(space, "estimate", lambda *given: asked.append(1) or estimate(*given))
     sol = plimex.solve(heat(3), options=plimex.Options(check=False))
-    assert (sol.errors, sol.space_error) == (None, None)
-    with pytest.raises(TypeError):
-        plimex.solve(heat(3))
+    assert (sol.errors, sol.space_error) == (None, None) and not asked
+    plimex.solve(heat(3))
+    assert asked
 
 
 def test_files_and_pickles_keep_the_figures_and_the_box(tmp_path):

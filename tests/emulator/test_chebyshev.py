@@ -236,7 +236,7 @@ def test_ctrl_c_stops_every_thread(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         run(generator_of(matrix()), 1e10, noise(32, 16), threads=2)  # days of work
     for thread in threading.enumerate():
-        if thread.name.startswith("plimex"):
+        if thread.name.startswith("plimex_"):  # those of the pool
             thread.join(60)
             assert not thread.is_alive()
 
