@@ -12,6 +12,7 @@ from .._accuracy.assessment import Assessment
 from .._accuracy.between import Between
 from .._accuracy.course import Course, step_of
 from .._accuracy.dense import Dense, Rims, Snapshots, is_rim, no_further
+from .._accuracy.interpolation import DEGREE
 from .._accuracy.report import Accuracy, Expectation
 from .._base import progress
 from .._problems.base import Problem
@@ -45,6 +46,8 @@ class Live(Dense):
 
     @cached_property
     def course(self) -> Course | None:
+        if isinstance(self.problem, Recurrence):  # which has no equation between its steps
+            return Course(np.full(len(self.t) - 1, DEGREE))
         if self._between is None:
             return None
         try:

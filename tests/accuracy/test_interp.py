@@ -81,3 +81,8 @@ def test_without_xarray_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(plimex.PlimexError, match=r"plimex\[xarray\]"):
         plimex.solve_classical(plimex.LinearODE([1.0], 1.0), 1).to_xarray()
+
+
+def test_a_recurrence_is_interpolated_through_its_steps():
+    sol = plimex.solve_classical(plimex.Recurrence([1.0], [[1.0]], [[1.0]], [2.0]), 3)
+    assert sol.interp("y", t=1.5) == pytest.approx([4.0])
