@@ -55,27 +55,29 @@ class _Extent(NamedTuple):
         return beyond > share * (np.maximum(self.high, bounds.high) - np.minimum(self.low, bounds.low))
 
 
-def assessed(request: Request) -> tuple[Request, Assessment]:
+def assessed(asked: Request) -> tuple[Request, Assessment]:
     """The request on its grid and with its differences, and its discretisation."""
-    request, central = choice.assessed(request)
+    request, central = choice.assessed(asked)
     problem, may_solve = request.problem, request.options.check or central.discretization.solved or request.whole_tol
     if not (isinstance(problem, PDE) and may_solve and problem._may_upwind):
         return request, central
     with suppress(*space.FAILURES):  # the central differences then stand, and their error is reported
         if overshoot := _overshoot(problem, central.discretization):
-            other = replace(request, problem=problem._replace(advection="upwind"))
-            found = _within_bounds(other, discretize(other))
-            upwind = Assessment(replace(found, work="; ".join(filter(None, [WORK, found.work]))))
-            if _is_worth_it(overshoot, upwind, central, request.whole_tol):
-                return other, upwind
+            other = _upwinded(request)
+            upwind, tol = Assessment(discretize(other)), request.whole_tol
+            if tol is not None and _grid_error(central) <= tol < _grid_error(upwind):  # it needs a grid of its own
+                if not overshoot.at_a_front:
+                    return request, central
+                other, upwind = choice.assessed(_upwinded(asked, n="auto"))
+            if overshoot.at_a_front or _grid_error(upwind) <= _WORTH_THE_BOUNDS * _grid_error(central):
+                found = _within_bounds(other, upwind.discretization)
+                return other, Assessment(replace(found, work="; ".join(filter(None, [WORK, found.work]))))
     return request, central
 
 
-def _is_worth_it(overshoot: _Overshoot, upwind: Assessment, central: Assessment, tol: float | None) -> bool:
-    """A grid that plimex chose for `tol`, and that meets it, must go on doing so."""
-    if tol is not None and _grid_error(central) <= tol:
-        return _grid_error(upwind) <= tol
-    return overshoot.at_a_front or _grid_error(upwind) <= _WORTH_THE_BOUNDS * _grid_error(central)
+def _upwinded(request: Request, **grid: str) -> Request:
+    assert isinstance(request.problem, PDE)
+    return replace(request, problem=request.problem._replace(advection="upwind", **grid))
 
 
 def _grid_error(assessment: Assessment) -> float:

@@ -21,6 +21,16 @@ def test_a_front_stays_below_its_inflow_and_the_result_says_how():
     assert "chose upwind differences" in sol.settings["classical work"]
 
 
+@pytest.mark.slow
+def test_a_chosen_grid_is_refined_until_the_upwind_front_meets_tol():
+    front = {"t_end": 0.5, "initial": 0, "bc": {"x-": "u = 1", "x+": "dx(u) = 0"}}
+    equation, tol = "dt(u) + dx(u) = 2e-3*lap(u)", 0.06
+    central = plimex.solve_classical(PDE(equation, **front, advection="central"), tol=tol)
+    assert central.errors["u"] < tol and central.y.max() > 1.05
+    chosen = plimex.solve_classical(PDE(equation, **front), tol=tol)
+    assert chosen.errors["u"] < tol and chosen.y.max() < 1 + 1e-3
+
+
 def test_central_differences_stay_on_request():
     assert plimex.solve_classical(inflow(advection="central"), 32, "ars222").y.max() > 1.15
 
