@@ -21,7 +21,8 @@ _GROUPED = {  # by thousands separator
 }
 _DECIMALS_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NO_VALUE = re.compile(r"NA|(?i:#.*[!?]|#n/a|n/a|nan|null|none|missing|unknown|tbd|true|false|[-+]?inf(inity)?)|na")
-_LIKE_NUMBER = re.compile(r"[^\w|]*(?:\d.*)?")
+# These letters are what a minus, a no-break space or a byte-order mark becomes when it is read in the wrong encoding.
+_LIKE_NUMBER = re.compile(r"(?:[^\w|]|[ÂâïˆÊÐÿ])*(?:\d.*)?")
 _ONE_UNIT = r"(?:[pnuµμmcdhkMG]?(?:g|m|s|l|L|M|mol|Pa|bar|K|J|W|V|Hz|eV)|°[CF]?|%|‰|h|min|days?|ppm)(?:\^?-?\d|[²³])?"
 _UNIT = re.compile(rf"(?:1/)?{_ONE_UNIT}(?:[/*· ]{_ONE_UNIT})*|\[(?:1/)?(?!-?\d).+\]|\((?:1/)?(?!-?\d).+\)")
 

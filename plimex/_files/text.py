@@ -1,6 +1,5 @@
 """Text and TOML files, in the encodings that editors and spreadsheets save them in."""
 
-import codecs
 import os
 import re
 import reprlib
@@ -8,6 +7,8 @@ import stat
 import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any
+
+import charset_normalizer
 
 from .._base import validate
 from .._base.errors import InputError
@@ -17,13 +18,7 @@ FilePath = str | os.PathLike[str]
 
 MIB = 2**20
 _MAX_NESTING = 32  # far within the recursion limit of Python's parsers
-_UNDECODED = "\ufffd"
-_MARKS = (  # UTF-32 comes first, since its mark begins with that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]  # Latin-1 has the five bytes that cp1252 lacks
 _LONG_DOTTED_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_MAX_NESTING}}}""")
 _REMEDIES = (
     (r"[“”„‘’]", 'use straight quotes (") in place of curly ones'),
@@ -63,14 +58,16 @@ def read_text(path: FilePath, limit: int = MIB) -> str:
 
 
 def decoded(path: FilePath, data: bytes) -> str:
-    """The text of a file in UTF-8, UTF-16 or UTF-32, with "\\n" ending its lines.
+    """The text of a file in Unicode or in the code page of Western Windows, with "\\n" ending its lines.
 
-    A legacy code page cannot be told from the bytes, so its accented letters become U+FFFD. They are
-    harmless in comments and headers, and the caller refuses them elsewhere.
+    The library gets no sample to judge, so it takes the first encoding that fits. Its statistics are made for prose:
+    in a table of numbers they take UTF-8 for a code page, or a code page for Chinese, and so lose signs and digits.
     """
-    text = data.decode(_encoding(data), errors="replace")
-    if "\0" in text:
-        raise refusal(path, "is not a text file; save it as plain text in UTF-8.")
+    match = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, steps=1, chunk_size=0, preemptive_behaviour=False
+    ).best()
+    if match is None or "\0" in (text := str(match)):
+        raise refusal(path, "is not a text file, or is UTF-16 with no byte-order mark; save it as plain text in UTF-8.")
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").removesuffix("\x1a"))
 
 
@@ -110,21 +107,9 @@ def known_keys(table: Any, allowed: Collection[str], where: FilePath) -> dict[st
     return {name: table[key] for name, key in given.items()}
 
 
-def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    even, odd = data[0::2].count(0), data[1::2].count(0)
-    if max(even, odd) > len(data) / 4:  # UTF-16 with no mark: ASCII leaves every other byte zero
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
-
-
 def _check_values(path: FilePath, key: str, value: Any, depth: int) -> None:
     if depth > _MAX_NESTING:
         raise _too_deep(path)
-    if _UNDECODED in key or (isinstance(value, str) and _UNDECODED in value):
-        raise refusal(path, f"{reprlib.repr(key)} holds text in an unknown encoding; save the file as UTF-8.")
     if isinstance(value, int) and value.bit_length() > 64:
         raise refusal(path, f"{reprlib.repr(key)} holds an integer beyond 64 bits; write it like 1e20.")
     if isinstance(value, dict):

@@ -59,6 +59,30 @@ def test_encodings(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("−1\n−2.5\n−3", "utf-8"),
+        ("Température (°C)\r\n−1\r\n−2.5\r\n−3\r\n", "utf-8-sig"),
+        ("µg/l\r\n-1;-2,5;-3", "cp1252"),
+        ("€\r\n-1 -2.5 -3\r\n", "cp1252"),
+        ("# coding: cp500\n-1\n-2.5\n-3", "ascii"),
+    ],
+)
+def test_a_short_table_is_not_taken_for_prose_in_another_encoding(tmp_path, text, encoding):
+    np.testing.assert_array_equal(read(tmp_path, text, False, encoding).ravel(), [-1, -2.5, -3])
+
+
+@pytest.mark.parametrize(
+    ("start", "encoding"),
+    [("−", "utf-8"), ("\ufeff", "utf-8"), ("\xa0", "utf-8"), ("–", "mac-roman"), ("\xa0", "mac-roman")],
+)
+def test_a_first_entry_that_mixed_encodings_garble_is_not_dropped_as_a_header(tmp_path, start, encoding):
+    (tmp_path / "a.csv").write_bytes(f"{start}1.5\n2\n3\n".encode(encoding) + "# Wärme\n".encode("cp1252"))
+    with pytest.raises(InputError, match="line 1"):
+        read_table(tmp_path / "a.csv", square=False)
+
+
+@pytest.mark.parametrize(
     "text",
     ["0,1.5,-2", "0\n1.5\n-2\n", "y0\n0\n1.5\n-2", "a;b;c\n0;1,5;-2", ",0\n0,0\n1,1.5\n2,-2", "#,y\n1,0\n2,1.5\n3,-2"],
 )

@@ -14,9 +14,9 @@ TEXT = '# Wärme\nname = "é"\nn = 3\n'
 @pytest.mark.parametrize(
     ("mark", "encoding"),
     [
-        *((mark, name) for mark in ("", "\ufeff") for name in ("utf-8", "utf-16-le", "utf-16-be")),
-        ("\ufeff", "utf-32-le"),
-        ("\ufeff", "utf-32-be"),
+        ("", "utf-8"),
+        ("", "cp1252"),
+        *(("\ufeff", name) for name in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")),
     ],
 )
 def test_encodings_and_line_ends_give_the_same_text(tmp_path, mark, encoding, newline):
@@ -31,16 +31,19 @@ def test_a_no_break_space_is_a_space(tmp_path):
     assert read_toml(tmp_path / "a.toml") == {"n": 3}
 
 
-def test_a_code_page_is_harmless_in_a_comment(tmp_path):
+@pytest.mark.parametrize(
+    ("comment", "encoding"), [("Wärme", "mac-roman"), ("Тепло", "cp1251"), ("熱、温度", "shift-jis"), ("für", "cp850")]
+)
+def test_any_other_code_page_is_harmless_in_a_comment(tmp_path, comment, encoding):
     path = tmp_path / "a.toml"
-    path.write_bytes("# Wärme\nn = 3\n".encode("cp1252"))
+    path.write_bytes(f"# {comment}\nn = 3\n".encode(encoding))
     assert read_toml(path) == {"n": 3}
 
 
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        pytest.param(TEXT.encode("cp1252"), "'name' holds text in an unknown encoding", id="code page"),
+        pytest.param(TEXT.encode("utf-16-le"), "UTF-16 with no byte-order mark", id="no mark"),
         pytest.param(b"PK\3\4\0\0 and more of a zip", "not a text file", id="binary"),
         pytest.param(b"n = 1\nt_end = 0,1\n", "'t_end = 0,1'.*line 2.*with a point", id="decimal comma"),
         pytest.param(b"t_end = .5", "digit on both sides", id="bare point"),
