@@ -39,7 +39,7 @@ def test_data_defined_only_at_the_schemes_times_are_solved_with_no_time_error(so
     assert sol.time_error is None and sol.error_bound < 1e-3
     sol.save(tmp_path / "sol.npz")
     for shown in (sol, plimex.load(tmp_path / "sol.npz")):
-        assert re.search("time error +unknown: the check needs the data between the steps, but source", str(shown))
+        assert re.search("error +unknown, as the check needs the data between the steps, but source", str(shown))
     assert plimex.solve_classical(problem, 4).time_error is None
     assert plimex.solve(problem, 4, 0.05, shots=10**6, seed=0).time_error is None
 
@@ -53,8 +53,8 @@ def test_such_data_serve_the_papers_steps():
     assert sol.time_error is None
 
 
-def head_start(shown):
-    number = re.search(r"loaded state +(\S+) from the answer before any evolution", str(shown))[1]
+def head_start(text):
+    number = re.search(r"(\S+) from the answer before any evolution", text)[1]
     return float(number[:-1]) / 100 if number.endswith("%") else float(number)
 
 
@@ -77,12 +77,14 @@ def head_start(shown):
 def test_the_plan_and_the_solution_say_how_much_the_preconditioner_did(problem, steps, work, low, high):
     sol = plimex.solve(problem, steps)
     for shown in (sol, sol.plan):
-        assert work in str(shown) and low <= head_start(shown) <= high
+        assert work in str(shown)
         assert ("preconditioning has done the work" in str(shown)) == (high < 1e-3)
+    for text in (sol.settings["loaded state"], str(sol.plan)):
+        assert low <= head_start(text) <= high
     assert work in sol.plan.resources("exact").estimated
 
 
 def test_with_the_checks_off_the_answer_itself_shows_that_distance():
     sol = plimex.solve(plimex.examples.heat_2d(), options=Options(check=False))
-    assert head_start(sol) == pytest.approx(0.027, abs=2e-3)
+    assert head_start(sol.settings["loaded state"]) == pytest.approx(0.027, abs=2e-3)
     assert "unknown distance" in str(sol.plan)

@@ -1,5 +1,6 @@
 """How solutions and plans show: summaries, figures and progress."""
 
+import dataclasses
 import io
 import pickle
 import re
@@ -39,6 +40,42 @@ def test_summaries_say_what_was_done():
     for text in (repr(sol), sol._repr_html_()):
         assert all(word in text for word in ("plimex.qubit", "1,000,000", "classical work", "imex-euler"))
     assert "<table>" in sol.plan._repr_html_()
+
+
+def rows(sol):
+    return dict(re.split("  +", line.strip(), maxsplit=1) for line in repr(sol).splitlines()[1:])
+
+
+def test_a_summary_has_the_error_the_grid_the_device_the_cost_and_the_classical_work():
+    sol = plimex.solve(plimex.Heat(3, a=1, u0=lambda x, y: x * y, t_end=0.1, dim=2), 4)
+    shown = rows(sol)
+    assert list(shown) == ["error", "caused by", "grid", "device", "cost", "classical work"]
+    assert shown["error"].startswith(f"about {sol.errors['u']:.1e} in u")
+    assert shown["grid"] == "3 × 3 points; 4 time steps from t = 0 to 0.1, by the scheme imex-euler"
+    assert shown["cost"].startswith(f"1 linear solve on {len(sol.plan.wires)} qubits")
+    assert list(rows(heat(1))) == ["error", "caused by", "grid", "device"]
+
+
+def test_a_summary_counts_rounds_and_needs_no_setting_of_one_method():
+    sol = plimex.solve(cases.stiff_pair(), 2, 1e-5, shots=10**6, seed=0, options=plimex.Options(refine=True))
+    assert sol.rounds > 1
+    assert re.fullmatch(f"{sol.rounds} linear solves on up to .* with {sol.rounds * 10**6:,} shots", rows(sol)["cost"])
+    own = ("flow", "t_evol", "p_diamond", "evolution")
+    others = {name: value for name, value in sol.settings.items() if name not in own}
+    assert rows(dataclasses.replace(sol, settings=others)) == rows(sol)
+
+
+@pytest.mark.parametrize(("check", "words"), [(True, "was missed"), (False, "may have been missed")])
+def test_a_summary_warns_of_a_missed_tol(check, words):
+    with pytest.warns(plimex.PlimexWarning, match="missed"):
+        sol = plimex.solve(cases.scalar(), 2, options=plimex.Options(t_evol=0.5, check=check))
+    assert rows(sol)["warning"].startswith(f"tol=0.001 {words}")
+
+
+def test_a_summary_says_that_a_run_stopped_early():
+    with pytest.raises(plimex.PlimexError, match="blows up") as caught:
+        plimex.solve(plimex.ODE(lambda t, y: y**2, [1.0], t_end=2), tol=0.05)
+    assert "blows up" in rows(caught.value.solution)["stopped"]
 
 
 def test_lines_hold_the_data_its_errors_and_the_classical_solution():

@@ -45,16 +45,6 @@ class Accuracy:
         larger = {name: max(error, errors[name]) for name, error in self.errors.items()}
         return replace(self, errors=larger, causes=self.causes | {cause: errors})
 
-    def rows(self) -> dict[str, str]:
-        """The first lines of a solution's summary."""
-        if self.errors is None:
-            return {"accuracy": self.unknown}
-        fields = ", ".join(f"{name} {error:.1e}" for name, error in self.errors.items())
-        causes = ", ".join(f"{cause} {self.due_to(cause):.1e}" for cause in self.causes)
-        limit = f"; limited by the {self.limit}" if self.due_to(self.limit) else ""
-        whose = "its" if len(self.errors) == 1 else "each field's"
-        return {"accuracy": f"{fields} from the equation, against {whose} swing", "causes": causes + limit}
-
     def plain(self) -> dict[str, Any]:
         return asdict(self)
 

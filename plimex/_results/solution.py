@@ -1,6 +1,5 @@
 """What a solve returns."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,9 +17,9 @@ from .._base.errors import InputError
 from .._base.options import Trotter
 from .._files import archive, counts
 from .._files.text import FilePath
-from .._linear.assembled import largest
 from .._operators.layout import Field
 from . import sampling
+from .summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -219,65 +218,18 @@ class Solution:
         parts = {"fields": self._fields, "time_error": self.time_error, "accuracy": self._judged, "box": self._box}
         archive.write(path, vars(self) | parts | {"dense": self._dense})
 
-    def _rows(self) -> dict[str, str]:
-        settings, shapes = self.settings, [f"{name} {self[name].shape}" for name in self.fields]
-        rows = {**self._judged.rows(), "problem": settings.get("problem"), "scheme": settings.get("scheme")}
-        span = "" if settings.get("steady") else f", for t from {self.t[0]:g} to {self.t[-1]:g}"
-        rows["data"] = ", ".join(shapes or [f"y {self.y.shape}"]) + span
-        machine = settings.get("machine", settings.get("device"))
-        rows["device"] = (
-            settings.get("device") if machine == settings.get("device") else f"{machine}, by {settings['device']}"
+    def _summary(self) -> Summary:
+        return Summary(
+            self.t, self.y, self.stderr, self._fields, self.settings, self._judged, self.error_bound, self.time_error
         )
-        if settings.get("device") != "classical":
-            rows |= {
-                name: settings.get(name)
-                for name in ("evolution", "flow", "qubits", "runs", "classical work", "loaded state", "mitigation")
-            }
-            if "windows" in settings:
-                rows |= {
-                    "rounds": f"{self.rounds:,}, by {settings.get('designs')} design(s)",
-                    "windows": settings["windows"],
-                }
-            rows["stopped"] = settings.get("stopped")
-            rows["error"] = self._error_in_words()
-        rows["time error"] = None if settings.get("steady") else self._time_error_in_words()
-        rows |= {name: settings.get(name) for name in ("features seen", "deltas")}
-        if self.space_error is not None:
-            shared = ", which tol includes" if settings.get("tol includes the grid") else ""
-            rows["space error"] = f"{self.space_error:.1e} from the grid to the PDE{shared}"
-        if self.success_probability is not None:
-            rows["post-selection"] = f"passed by a share {self.success_probability:.2g} of the runs"
-        if self.stderr is not None:
-            rows["shots"] = f"{settings.get('shots', 0):,}, with standard errors up to {self.stderr.max():.2g}"
-        return {name: str(value) for name, value in rows.items() if value}
-
-    def _error_in_words(self) -> str:
-        origin = "the equation" if self.settings.get("method") == "direct" else "the scheme"
-        origin = "the grid's equations" if self.settings.get("steady") else origin
-        if self.stderr is not None:
-            return (
-                f"a standard error of {largest(self.stderr) / (largest(self.y) or 1.0):.1e} from {origin}, by the shots"
-            )
-        if not math.isfinite(self.error_bound):
-            return f"no bound, for tol = {self.settings.get('tol')}"
-        checked = " (checked classically)" if self.settings.get("checked") else ""
-        return f"at most {self.error_bound:.1e} from {origin}{checked}, for tol = {self.settings.get('tol')}"
-
-    def _time_error_in_words(self) -> str:
-        if self.time_error is None:
-            why = self.settings.get("time error unknown")
-            return f"unknown: {why}" if why else "not checked"
-        if not math.isfinite(self.time_error):
-            return "unknown, as the steps do not resolve the equation"
-        shared = ", which tol includes" if self.settings.get("tol includes the steps") else ""
-        grid = "; the grid's error comes on top" if self.fields and self.space_error is None else ""
-        return f"{self.time_error:.1e} from the scheme to the equation{shared}{grid}"
 
     def __repr__(self) -> str:
-        return printing.table("Solution", self._rows())
+        summary = self._summary()
+        return printing.table(summary.title, summary.rows())
 
     def _repr_html_(self) -> str:
-        return printing.html_table("Solution", self._rows())
+        summary = self._summary()
+        return printing.html_table(summary.title, summary.rows())
 
 
 @public

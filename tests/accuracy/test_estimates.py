@@ -38,8 +38,9 @@ def test_errors_hold_all_causes_with_their_signs():
     right = np.sqrt(np.mean((sol["u"] - truth) ** 2, axis=1)).max() / np.ptp(truth)
     assert sol.errors == {"u": pytest.approx(right, rel=0.01)}
     first, second = repr(sol).splitlines()[1:3]
-    assert f"u {right:.1e} from the equation" in first
-    assert all(cause in second for cause in ("grid", "steps", "circuit", "limited by the shots"))
+    assert f"about {right:.1e} in u" in first
+    assert all(cause in second for cause in ("grid", "steps", "circuit"))
+    assert second.split()[:4] == ["caused", "by", "the", "shots"]  # the largest comes first
 
 
 def test_the_worst_unknown_of_an_ode_counts():

@@ -153,7 +153,7 @@ def test_known_functions_wrap_round_a_periodic_axis():
 def test_too_few_steps(offset):
     swing = plimex.LinearODE([offset + 1, 0], 3.0, stiff=[[0, 1], [-1, 0]], stiff_source=[0, offset])
     sol, more = remedy(plimex.StepWarning, swing, 4)
-    assert "limited by the steps" in repr(sol)
+    assert re.search("caused by +the steps", repr(sol))  # the largest comes first
     sol = plimex.solve(swing, **more)
     assert abs(sol.y[:, 0] - offset - cos(sol.t)).max() < 0.1
 

@@ -45,7 +45,7 @@ def test_the_examples_keep_it_by_default():
 def test_it_is_a_setting_and_a_flag(tmp_path, capsys):
     path = tmp_path / "rod.toml"
     path.write_text('equation = "heat"\nn = 3\na = 1\nu0 = 1\nt_end = 0.1\n')
-    assert main(["solve", str(path), "--steps", "paper"]) == 0
+    assert main(["solve", str(path), "--steps", "paper", "--json"]) == 0
     assert "4 step(s), by the paper's rule" in capsys.readouterr().out
     path.write_text(path.read_text() + '[solve]\nsteps = "paper"\n')
     assert plimex.read_problem(path)[1] == {"steps": "paper"}

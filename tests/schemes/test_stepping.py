@@ -69,7 +69,7 @@ def test_a_pulse_of_a_five_hundredth_of_the_span_is_noticed(start, eps):
 def test_too_few_steps_warn_and_the_advice_works():
     growth = LinearODE([1.0], 1.0, stiff=[[3.0]])
     with pytest.warns(StepWarning, match="steps='auto'"):
-        assert "time error" in str(plimex.solve(growth, 1))
+        assert "the steps" in str(plimex.solve(growth, 1)).splitlines()[2]
     assert plimex.solve(growth, "auto").y[-1, 0] == pytest.approx(np.exp(3), rel=1e-3)
     assert not issubclass(StepWarning, plimex.PlimexWarning)
 
