@@ -15,19 +15,59 @@ _Example = _TypeVar("_Example", _Heat, _Telegraph)
 
 @_public
 def heat_1d(eps: float = 1.0) -> _Heat:
-    """u_t = 100/(1 + t) u_xx / eps on 15 points, from u = 1 towards the boundary values 1 − x."""
+    """Make the paper's heat equation, `u_t = 100/(1 + t) u_xx / eps`, on 15 points.
+
+    u starts at 1 and tends to the boundary values 1 − x.
+
+    Args:
+        eps: The small parameter that makes the equation stiff.
+
+    Returns:
+        The problem, whose default steps are those of the paper.
+
+    Examples:
+        >>> import plimex
+        >>> plimex.examples.heat_1d()
+        Heat(n=15, dim=1, t_end=0.1, eps=1)
+    """
     return _printed(_Heat(15, a=_diffusivity, u0=1.0, t_end=0.1, eps=eps, boundary=_heat_boundary), 19)
 
 
 @_public
 def heat_2d(eps: float = 1.0) -> _Heat:
-    """`heat_1d` on a square of 7 × 7 points."""
+    """Make the equation of `heat_1d` on a square of 7 × 7 points.
+
+    Args:
+        eps: The small parameter that makes the equation stiff.
+
+    Returns:
+        The problem, whose default steps are those of the paper.
+
+    Examples:
+        >>> import plimex
+        >>> plimex.examples.heat_2d()
+        Heat(n=7, dim=2, t_end=0.1, eps=1)
+    """
     return _printed(_Heat(7, a=_diffusivity, u0=1.0, t_end=0.1, dim=2, eps=eps, boundary=_heat_boundary), 17)
 
 
 @_public
 def telegraph(eps: float = 1e-6) -> _Telegraph:
-    """The telegraph equation with a = t/2 + 1/4 on 16 points, from a step of u between 2 and 1."""
+    """Make the paper's telegraph equation, with a = t/2 + 1/4, on 16 points.
+
+    u starts as a step from 2 to 1.
+
+    Args:
+        eps: The small parameter that makes the equation stiff.
+
+    Returns:
+        The problem, whose default steps are those of the paper.
+
+    Examples:
+        >>> import plimex
+        >>> plimex.examples.telegraph()
+        Telegraph(n=16, grid='collocated', t_end=0.1, eps=1e-06)
+    """
     return _printed(_Telegraph(16, a=_speed, eps=eps, u0=_step, t_end=0.1, u_boundary=_telegraph_boundary), 18)
 
 

@@ -13,15 +13,22 @@ DENSE_ROWS = 2000  # up to which a dense decomposition takes seconds
 
 @public
 def block_system(plan: Plan) -> tuple[sp.csr_array, np.ndarray]:
-    """H and F of the flow u' = F − H u, after the scaling of the paper's plan, with the earliest step first.
+    """Give the linear system H u = F that holds all time steps, after the scaling of the paper's plan.
 
-    With method="direct" they are those of the differential equation itself.
+    With `method="direct"`, H and F are those of the differential equation y' = F − H y itself.
 
-    >>> import plimex
-    >>> decay = plimex.LinearODE([3.0], 2.0, stiff=[[-1.0]])
-    >>> H, F = plimex.analysis.block_system(plimex.schrodingerize(decay, 2, precondition="none"))
-    >>> H.toarray().tolist(), F.tolist()
-    ([[2.0, 0.0], [-1.0, 2.0]], [3.0, 0.0])
+    Args:
+        plan: A plan from `schrodingerize`.
+
+    Returns:
+        The sparse matrix H and the vector F, with the earliest step first.
+
+    Examples:
+        >>> import plimex
+        >>> decay = plimex.LinearODE([3.0], 2.0, stiff=[[-1.0]])
+        >>> H, F = plimex.analysis.block_system(plimex.schrodingerize(decay, 2, precondition="none"))
+        >>> H.toarray().tolist(), F.tolist()
+        ([[2.0, 0.0], [-1.0, 2.0]], [3.0, 0.0])
     """
     system = paper_design(plan).system
     return system.H.tocsr().copy(), system.F.copy()

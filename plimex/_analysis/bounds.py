@@ -35,13 +35,20 @@ class _Envelope(NamedTuple):
 
 @public
 def decay_bound(system: Plan | Data, t: float, bound: str = "nilpotent") -> float:
-    """An upper bound on ‖exp(−Ht)‖₂. `system` is a plan, or a square matrix H, which counts as one step.
+    """Bound how much of the initial error the paper's flow u' = F − H u leaves after the time `t`.
 
-    `bound` is "weyl", "lognorm", "nilpotent", or for up to 2,000 rows "jordan" or "schur".
+    Args:
+        system: A plan, or a square matrix H, which counts as one step.
+        t: The time for which the flow runs.
+        bound: `"weyl"`, `"lognorm"` or `"nilpotent"`, or for up to 2,000 rows `"jordan"` or `"schur"`.
 
-    >>> from plimex.analysis import decay_bound
-    >>> [round(decay_bound([[1, 4], [0, 2]], 5.0, bound), 3) for bound in ("lognorm", "jordan", "schur")]
-    [16.573, 0.055, 0.141]
+    Returns:
+        An upper bound on ‖exp(−Ht)‖₂.
+
+    Examples:
+        >>> from plimex.analysis import decay_bound
+        >>> [round(decay_bound([[1, 4], [0, 2]], 5.0, bound), 3) for bound in ("lognorm", "jordan", "schur")]
+        [16.573, 0.055, 0.141]
     """
     if (t := validate.real("t", t)) < 0:
         raise InputError(f"t={t:g} is negative; pass a time from 0 on.")
@@ -52,11 +59,20 @@ def decay_bound(system: Plan | Data, t: float, bound: str = "nilpotent") -> floa
 
 @public
 def evolution_time(system: Plan | Data, delta: float, bound: str = "nilpotent") -> float:
-    """The T_evol from which `decay_bound` stays below `delta`; infinite if that bound does not decay.
+    """Find how long the paper's flow must run to come within `delta` of its steady state.
 
-    >>> from plimex.analysis import evolution_time
-    >>> [round(evolution_time([[1, 4], [0, 2]], 1e-3, bound), 1) for bound in ("lognorm", "jordan", "schur")]
-    [inf, 9.0, 10.7]
+    Args:
+        system: A plan, or a square matrix H, which counts as one step.
+        delta: The share of the initial error that may be left.
+        bound: `"weyl"`, `"lognorm"` or `"nilpotent"`, or for up to 2,000 rows `"jordan"` or `"schur"`.
+
+    Returns:
+        The time T_evol from which `decay_bound` stays below `delta`. It is infinite if that bound does not decay.
+
+    Examples:
+        >>> from plimex.analysis import evolution_time
+        >>> [round(evolution_time([[1, 4], [0, 2]], 1e-3, bound), 1) for bound in ("lognorm", "jordan", "schur")]
+        [inf, 9.0, 10.7]
     """
     if not 0 < (delta := validate.real("delta", delta)) < 1:
         raise InputError(f"delta={delta:g} is not a factor of decay; pass a number between 0 and 1.")

@@ -28,15 +28,22 @@ _TOL = 1e-6  # of each solve, unless one is given: the circuit's error must stay
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Convergence:
-    """What `convergence` returns. It prints as a table.
+    """The errors and orders that `convergence` found. It prints as a table.
 
     Attributes:
-        varied: "n" or "steps".
-        sizes: its values, one for each row.
-        spacings: the spacing along the first axis, or the mean step, of each row.
-        errors: for each column, the error of each row, in the measure of `sol.errors`.
-        orders: for each column, the slope of a straight line through the logarithms of its errors and spacings.
-        measure: what the errors were taken against, and how the answers were computed.
+        varied: The argument that was varied, `"n"` or `"steps"`.
+        sizes: Its values, one for each row.
+        spacings: The spacing along the first axis, or the mean step, of each row.
+        errors: For each column, the error of each row, in the measure of `Solution.errors`.
+        orders: For each column, the slope of a straight line through the logarithms of its errors and spacings.
+        measure: What the errors were taken against, and how the answers were computed.
+
+    Examples:
+        >>> import plimex
+        >>> decay = plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]])
+        >>> table = plimex.analysis.convergence(decay, steps=[16, 32], classical=True)
+        >>> table.sizes, round(table.orders["y"])
+        ((16, 32), 1)
     """
 
     varied: str
@@ -47,7 +54,21 @@ class Convergence:
     measure: str
 
     def plot(self, path: FilePath | None = None) -> "Figure":
-        """Draw the errors against the spacing on logarithmic axes, and save the figure if there is a `path`."""
+        """Draw the errors against the spacing on logarithmic axes.
+
+        Args:
+            path: A file to which the figure is saved, in the format that its ending names.
+
+        Returns:
+            The Matplotlib figure.
+
+        Examples:
+            >>> import plimex
+            >>> decay = plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]])
+            >>> table = plimex.analysis.convergence(decay, steps=[16, 32], classical=True)
+            >>> table.plot().axes[0].get_xscale()
+            'log'
+        """
         from .._results import plotting
 
         with plotting.figure(path) as figure:
@@ -80,24 +101,29 @@ def convergence(
     classical: bool = False,
     **settings: Any,
 ) -> Convergence:
-    """Solve `problem` for each of a list of `n` or of `steps`, and tabulate the errors and their orders.
+    """Solve a problem on several grids or with several numbers of steps, and tabulate the errors and their orders.
 
     Args:
-        problem: one problem, which gives a column for each field; or a dictionary of them, as for several eps,
-            which gives a column for each, with its worst field.
-        n: a list of grids, or one grid for all `steps`. With a list, `steps` is one value or a list as long.
-        steps: a list of numbers of steps, or one value as `solve` takes it.
-        exact: the solution f(t, x[, y, z]) of the first field, or f(t) of an ODE; or a dictionary of them by field,
-            or by the keys of `problem`. Without it, the errors are plimex's estimates of the part that the list varies.
-        classical: step the scheme classically, which is quicker, and run no circuit.
-        settings: as `solve` takes them. `tol` is 1e-6 unless it is given.
+        problem: One problem, which gives a column for each field. A dictionary of problems, as for several eps,
+            gives a column for each problem, with its worst field.
+        n: A list of grids, or one grid for all `steps`. With a list, `steps` is one value or a list as long.
+        steps: A list of numbers of steps, or one value as `solve` takes it.
+        exact: The solution `f(t, x, y, ...)` of the first field, or `f(t)` of an ODE. It may be a dictionary of
+            those, by field or by the keys of `problem`. Without it, the errors are plimex's estimates of the part
+            that the list varies.
+        classical: Whether to step the scheme classically, which is quicker and runs no circuit.
+        **settings: Further arguments of `solve`. Here `tol` is 1e-6 unless you give it.
 
-    >>> import numpy as np, plimex
-    >>> heat = plimex.Heat(7, a=1, u0=lambda x: np.sin(np.pi * x), t_end=0.1)
-    >>> exact = lambda t, x: np.exp(-np.pi**2 * t) * np.sin(np.pi * x)
-    >>> table = plimex.analysis.convergence(heat, n=[7, 15, 31], exact=exact, classical=True)
-    >>> round(table.orders["u"])
-    2
+    Returns:
+        The table.
+
+    Examples:
+        >>> import numpy as np, plimex
+        >>> heat = plimex.Heat(7, a=1, u0=lambda x: np.sin(np.pi * x), t_end=0.1)
+        >>> exact = lambda t, x: np.exp(-np.pi**2 * t) * np.sin(np.pi * x)
+        >>> table = plimex.analysis.convergence(heat, n=[7, 15, 31], exact=exact, classical=True)
+        >>> round(table.orders["u"])
+        2
     """
     varied, runs = _runs(n, steps)
     problems = problem if isinstance(problem, Mapping) else {None: problem}

@@ -24,14 +24,26 @@ def step_count(
     nonstiff_norm: float = 0.0,
     nonstiff_rate: float = 0.0,
 ) -> int:
-    """Steps of IMEX Euler that keep ‖y_n − y(t_n)‖ ≤ `error` for y' = (L1 y + b1)/eps + L2 y + b2.
+    """Estimate the steps that IMEX Euler needs for `y' = (L1 y + b1)/eps + L2 y + b2`.
 
-    At all times, (L1 + L1†)/2 ≤ −`dissipation`, ‖y''‖ ≤ `curvature`, ‖L2‖ ≤ `nonstiff_norm` and
-    ‖(L2 y + b2)'‖ ≤ `nonstiff_rate`. For the paper's relative δ, pass error = δ·‖y(t_end)‖.
+    Each of the bounds that you give must hold at all times.
 
-    >>> from plimex.analysis import step_count
-    >>> [step_count(1.0, 1e-3, eps=eps, dissipation=1.0, curvature=4.0) for eps in (1.0, 1e-2, 1e-6)]
-    [2000, 20, 1]
+    Args:
+        t_end: The length of the span of time.
+        error: The distance ‖y_n − y(t_n)‖ that is allowed. For the paper's relative δ, pass δ·‖y(t_end)‖.
+        eps: The small parameter.
+        dissipation: A positive number λ for which (L1 + L1†)/2 ≤ −λ.
+        curvature: An upper bound on ‖y''‖.
+        nonstiff_norm: An upper bound on ‖L2‖.
+        nonstiff_rate: An upper bound on ‖(L2 y + b2)'‖.
+
+    Returns:
+        A number of equal steps that keeps the error within `error`.
+
+    Examples:
+        >>> from plimex.analysis import step_count
+        >>> [step_count(1.0, 1e-3, eps=eps, dissipation=1.0, curvature=4.0) for eps in (1.0, 1e-2, 1e-6)]
+        [2000, 20, 1]
     """
     t_end, error = validate.positive("t_end", t_end), validate.positive("error", error)
     eps, dissipation = validate.positive("eps", eps), validate.positive("dissipation", dissipation)
@@ -53,14 +65,21 @@ def step_count(
 @public
 @dataclass(frozen=True)
 class Complexity:
-    """The cost of exp(−i·H_schr·T_evol) by Berry, Childs and Kothari, with every hidden constant set to 1.
+    """The cost of the evolution by the lemma of Berry, Childs and Kothari, with every hidden constant set to 1.
 
     Attributes:
-        sparsity: the most entries in a row of H_schr.
-        max_norm: the largest modulus of an entry.
-        chi: sparsity · max_norm · T_evol.
-        queries: χ·ℓ / log ℓ calls to the sparse oracles, where ℓ = log(χ/δ).
-        gates: queries · (qubits + ℓ^2.5) further two-qubit gates.
+        sparsity: The most entries in a row of the Hamiltonian H_schr.
+        max_norm: The largest modulus of an entry.
+        chi: The product χ = sparsity · max_norm · T_evol.
+        queries: The calls to the sparse oracles, χ·ℓ / log ℓ, where ℓ = log(χ/δ).
+        gates: The further two-qubit gates, queries · (qubits + ℓ^2.5).
+
+    Examples:
+        >>> import plimex
+        >>> plan = plimex.schrodingerize(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), steps=2)
+        >>> cost = plimex.analysis.complexity(plan)
+        >>> cost.chi < cost.queries < cost.gates
+        True
     """
 
     sparsity: int
@@ -72,13 +91,21 @@ class Complexity:
 
 @public
 def complexity(plan: Plan, delta: float | None = None) -> Complexity:
-    """Berry's counts for a simulation error `delta`, by default the plan's tol.
+    """Estimate the queries and gates of a plan by Berry's lemma, as the paper does.
 
-    They show how the cost scales; `plan.resources` counts a real circuit.
+    These figures show how the cost scales. `plan.resources` counts a real circuit.
 
-    >>> import plimex
-    >>> plimex.analysis.complexity(plimex.schrodingerize(plimex.examples.heat_1d())).sparsity
-    4
+    Args:
+        plan: A plan from `schrodingerize`.
+        delta: The error δ allowed in the evolution, by default the plan's `tol`.
+
+    Returns:
+        The counts, and the quantities from which they come.
+
+    Examples:
+        >>> import plimex
+        >>> plimex.analysis.complexity(plimex.schrodingerize(plimex.examples.heat_1d())).sparsity
+        4
     """
     design = design_of(plan)
     delta = design.tol if delta is None else validate.positive("delta", delta)
@@ -94,15 +121,23 @@ def complexity(plan: Plan, delta: float | None = None) -> Complexity:
 
 @public
 def success_probability(plan: Plan, at: str = "history") -> float:
-    """The chance that one run leaves the "history" of the solution, or its "final" value.
+    """Find the chance that one run of the circuit passes post-selection.
 
-    The final value has a plan of its own, with idle steps. The chance depends on the solution's norm,
-    which this finds by a classical solve. No circuit is simulated.
+    The chance depends on the solution's norm, which this finds by a classical solve. No circuit is simulated.
 
-    >>> import plimex
-    >>> plan = plimex.schrodingerize(plimex.examples.telegraph())
-    >>> f"{plimex.analysis.success_probability(plan):.1e}", f"{plan.run().success_probability:.1e}"
-    ('6.0e-02', '6.0e-02')
+    Args:
+        plan: A plan from `schrodingerize`.
+        at: `"history"` for the solution at any step, or `"final"` for that at the last. The final value has a plan of
+            its own, with idle steps.
+
+    Returns:
+        The probability.
+
+    Examples:
+        >>> import plimex
+        >>> plan = plimex.schrodingerize(plimex.examples.telegraph())
+        >>> f"{plimex.analysis.success_probability(plan):.1e}", f"{plan.run().success_probability:.1e}"
+        ('6.0e-02', '6.0e-02')
     """
     design, final = design_of(plan), validate.choice("at", at, ("history", "final")) == "final"
     if final:
@@ -113,14 +148,22 @@ def success_probability(plan: Plan, at: str = "history") -> float:
 
 @public
 def repetitions(plan: Plan, at: str = "history") -> int:
-    """The paper's measure of amplification: 1/√`success_probability`, rounded up.
+    """Give the paper's measure of amplitude amplification, which leaves out every constant.
 
-    `plan.resources` has the repetitions that a state in physical units takes.
+    It is lower than `Resources.repetitions`, which counts the runs of a real amplification and undoes the scaling.
 
-    >>> import plimex
-    >>> plan = plimex.schrodingerize(plimex.examples.telegraph())
-    >>> plimex.analysis.repetitions(plan) < plimex.analysis.repetitions(plan, "final")
-    True
+    Args:
+        plan: A plan from `schrodingerize`.
+        at: `"history"` for the solution at any step, or `"final"` for that at the last.
+
+    Returns:
+        1/√`success_probability`, rounded up.
+
+    Examples:
+        >>> import plimex
+        >>> plan = plimex.schrodingerize(plimex.examples.telegraph())
+        >>> plimex.analysis.repetitions(plan) < plimex.analysis.repetitions(plan, "final")
+        True
     """
     if not (probability := success_probability(plan, at)):
         raise InputError(f"The solution is zero for at={at!r}, so no run succeeds; give the problem data or a source.")

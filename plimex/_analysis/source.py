@@ -16,14 +16,21 @@ _REACH = 60.0  # of the search, in log K, to either side of the plan's own
 
 @public
 def paper_K(plan: Plan) -> float:
-    """The paper's threshold ‖diag(F)† v‖ / (√2 λ), with (λ, v) the lowest eigenpair of (H + H†)/2.
+    """Give the paper's threshold for the weight K of the source.
 
-    It is meant for F in the Hamiltonian. It does not make p◇ zero; `least_K` bounds p◇.
+    It is meant for a plan with F in the Hamiltonian. It does not make p◇ zero; `least_K` bounds p◇.
 
-    >>> import plimex
-    >>> plan = plimex.schrodingerize(plimex.examples.telegraph(), precondition="none")
-    >>> round(plimex.analysis.paper_K(plan), 1)
-    3.0
+    Args:
+        plan: A plan from `schrodingerize`.
+
+    Returns:
+        ‖diag(F)† v‖ / (√2 λ), where (λ, v) is the lowest eigenpair of (H + H†)/2.
+
+    Examples:
+        >>> import plimex
+        >>> plan = plimex.schrodingerize(plimex.examples.telegraph(), precondition="none")
+        >>> round(plimex.analysis.paper_K(plan), 1)
+        3.0
     """
     system = paper_design(plan).system
     values, vectors = la.eigh(densified(spectra.hermitian(system.H.tocsr()), "paper_K", "use least_K"))
@@ -35,12 +42,20 @@ def paper_K(plan: Plan) -> float:
 
 @public
 def least_K(plan: Plan, p_diamond: float) -> float:
-    """The least K, within 1%, that keeps p◇ at most `p_diamond` in the paper's plan, as `Options(K=...)` makes it.
+    """Find the least weight K of the source that keeps the threshold p◇ of the paper's plan low enough.
 
-    >>> import plimex
-    >>> K = plimex.analysis.least_K(plimex.schrodingerize(plimex.examples.telegraph()), 0.1)
-    >>> round(plimex.schrodingerize(plimex.examples.telegraph(), options=plimex.Options(K=K)).p_diamond, 2)
-    0.1
+    Args:
+        plan: A plan from `schrodingerize`.
+        p_diamond: The most that p◇ may be.
+
+    Returns:
+        That K, to within 1%, as `Options(K=...)` takes it.
+
+    Examples:
+        >>> import plimex
+        >>> K = plimex.analysis.least_K(plimex.schrodingerize(plimex.examples.telegraph()), 0.1)
+        >>> round(plimex.schrodingerize(plimex.examples.telegraph(), options=plimex.Options(K=K)).p_diamond, 2)
+        0.1
     """
     design, target = paper_design(plan), validate.positive("p_diamond", p_diamond)
     flow = design.flow

@@ -8,7 +8,21 @@ from typing import Any
 
 
 class PlimexError(Exception):
-    """A refusal. The message names the cause and the remedy. If a solve ended early, `solution` holds it so far."""
+    """A refusal, whose message names the cause and the remedy.
+
+    One that an argument or a file caused is also a `ValueError`.
+
+    Attributes:
+        solution: The `Solution` so far, if a solve ended early, and otherwise `None`.
+
+    Examples:
+        >>> import plimex
+        >>> try:
+        ...     plimex.LinearODE([1.0], t_end=-1)
+        ... except plimex.PlimexError as error:
+        ...     print("t_end" in str(error), error.solution)
+        True None
+    """
 
     solution: Any = None
 
@@ -22,15 +36,39 @@ class UnforeseenError(PlimexError):
 
 
 class PlimexWarning(UserWarning):
-    """An answer that may be less accurate, or a run that may be less useful, than was asked for."""
+    """The answer may be less accurate, or the run less useful, than was asked for.
+
+    Examples:
+        >>> import warnings, plimex
+        >>> with warnings.catch_warnings(action="ignore", category=plimex.PlimexWarning):
+        ...     sol = plimex.solve(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), 8, options=plimex.Options(t_evol=0.5))
+        >>> sol.error_bound > sol.settings["tol"]
+        True
+    """
 
 
 class StepWarning(UserWarning):
-    """The time steps do not resolve the equation, however well their scheme is solved."""
+    """The time steps do not resolve the equation, however well their scheme is solved.
+
+    Examples:
+        >>> import warnings, plimex
+        >>> with warnings.catch_warnings(action="ignore", category=plimex.StepWarning):
+        ...     sol = plimex.solve(plimex.LinearODE([1.0], 1.0, stiff=[[3.0]]), steps=1)
+        >>> sol.time_error > 0.25
+        True
+    """
 
 
 class GridWarning(UserWarning):
-    """The grid does not resolve the equation, however well its scheme is solved."""
+    """The grid does not resolve the equation, however well its scheme is solved.
+
+    Examples:
+        >>> import warnings, plimex
+        >>> with warnings.catch_warnings(action="ignore", category=plimex.GridWarning):
+        ...     sol = plimex.solve(plimex.PDE("lap(u) = sin(4*pi*x)", n=4, bc="u = 0"))
+        >>> sol.errors["u"] > 0.1
+        True
+    """
 
 
 def brief(error: BaseException) -> str:

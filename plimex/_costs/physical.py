@@ -21,14 +21,25 @@ _DISTANCES_TRIED = 3  # from the least that could do; a larger one gains nothing
 
 @dataclass(frozen=True)
 class Physical:
-    """What `Resources.physical` returns.
+    """The physical qubits and the time that a circuit takes on a surface code. `Resources.physical` makes it.
 
     Attributes:
-        qubits, distance, seconds: the physical qubits, factories included, the code distance and the time, for one
-            circuit.
-        total_qubits, total_distance, total_seconds: the same for all `circuits` of one quantity, one after another,
-            if none of them is to fail.
-        error_rate, cycle, failure: the arguments.
+        qubits: The physical qubits for one circuit, with the factories of T states.
+        distance: The code distance for one circuit.
+        seconds: The time that one circuit takes.
+        total_qubits: The physical qubits if all circuits of one quantity run one after another, and none is to fail.
+        total_distance: The code distance for that.
+        total_seconds: The time that all those circuits take.
+        error_rate: The error rate of a physical operation that was assumed.
+        cycle: The time of one cycle of the code that was assumed, in seconds.
+        failure: The chance of failure that was allowed.
+
+    Examples:
+        >>> import plimex
+        >>> plan = plimex.schrodingerize(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), steps=1, tol=0.1)
+        >>> machine = plan.resources().physical()
+        >>> machine.seconds < machine.total_seconds
+        True
     """
 
     qubits: int
@@ -42,7 +53,17 @@ class Physical:
     failure: float
 
     def described(self) -> dict[str, str]:
-        """Its rows in words."""
+        """Put the figures into words.
+
+        Returns:
+            The rows that printing shows, by their headings.
+
+        Examples:
+            >>> import plimex
+            >>> plan = plimex.schrodingerize(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), steps=1, tol=0.1)
+            >>> list(plan.resources().physical().described())
+            ['model', 'one circuit', 'one quantity']
+        """
         return {
             "model": f"a surface code with the error rate {self.error_rate:g} and a cycle of {self.cycle:g} s, which "
             f"fails with a chance of at most {self.failure:g}",

@@ -28,14 +28,23 @@ def solve_classical(
     tol: float = 1e-3,
     t_eval: Any = None,
 ) -> Solution:
-    """Step the scheme with sparse solves, at the times that `solve` takes with the same arguments.
+    """Solve the same scheme as `solve` does, by sparse classical solves and with no circuit.
 
-    With method="direct" it is the matrix exponential's solution, at t_start and t_end. `tol` matters only
-    where plimex chooses the steps or the grid.
+    Args:
+        problem: Any problem that `solve` takes.
+        steps: A number of equal time steps, the list of times, `"auto"` or `"paper"`, as in `solve`.
+        scheme: The time scheme, as in `solve`.
+        method: With `"direct"`, the result is that of the matrix exponential, at `t_start` and `t_end`.
+        tol: The accuracy at which plimex aims where it chooses the steps or the grid.
+        t_eval: Times that must be among the steps that plimex chooses.
 
-    >>> import plimex
-    >>> plimex.solve_classical(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), steps=1).y[-1]
-    array([0.5])
+    Returns:
+        The solution, at the times that `solve` takes with the same arguments.
+
+    Examples:
+        >>> import plimex
+        >>> plimex.solve_classical(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), steps=1).y[-1]
+        array([0.5])
     """
     assessment = assessed(Request.checked(problem, steps, tol, scheme, method, "auto", None, t_eval))[1]
     try:

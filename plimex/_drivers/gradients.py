@@ -40,18 +40,30 @@ def parametrize(
     *,
     scheme: str | Scheme = "imex-euler",
 ) -> Callable[[Any], Any]:
-    """A function from θ to the solution of ``family(θ)``, which Autograd, JAX and PyTorch can differentiate.
+    """Make the solution a function of some parameters, which Autograd, JAX and PyTorch can differentiate.
 
-    `bounds` is (low, high) for a number θ, or a list of such pairs for a vector. `family` gets plain numbers.
-    The function returns y at the times after the first, (steps, unknowns), from the state of a QNode. A gradient
-    takes one more run of the QNode, on the adjoint system, however many parameters there are. It needs a
-    simulator without shots.
+    The values come from the state of a QNode. A gradient takes one more run of it, on the adjoint system, however
+    many parameters there are.
 
-    >>> import pennylane as qml, plimex
-    >>> decay = lambda p: plimex.LinearODE([p[1]], 1.0, stiff=[[-p[0]]])
-    >>> model = plimex.parametrize(decay, [(0.5, 2.0), (0.0, 3.0)], steps=1)
-    >>> qml.grad(lambda p: model(p)[-1, 0])(qml.numpy.array([1.0, 1.0])).round(3)  # of p[1] / (1 + p[0])
-    array([-0.25,  0.5 ])
+    Args:
+        family: A function from the parameters θ, as plain numbers, to a linear problem.
+        bounds: `(low, high)` if θ is a number, or a list of such pairs if it is a vector.
+        steps: A number of equal time steps, or the list of times. `Heat` and `Telegraph` default to `"paper"`.
+        tol: The error allowed in each solve, as in `solve`.
+        device: A simulator without shots, as `solve` takes it.
+        evolution: How the circuit is made of gates, as in `solve`.
+        scheme: The time scheme, as in `solve`.
+
+    Returns:
+        A function from θ to the solution of `family(θ)` at the times after the first, with the shape
+            `(steps, unknowns)`.
+
+    Examples:
+        >>> import pennylane as qml, plimex
+        >>> decay = lambda p: plimex.LinearODE([p[1]], 1.0, stiff=[[-p[0]]])
+        >>> model = plimex.parametrize(decay, [(0.5, 2.0), (0.0, 3.0)], steps=1)
+        >>> qml.grad(lambda p: model(p)[-1, 0])(qml.numpy.array([1.0, 1.0])).round(3)  # of p[1] / (1 + p[0])
+        array([-0.25,  0.5 ])
     """
     if not callable(family):
         raise InputError("family is not a function; pass one that takes the parameters and returns a problem.")

@@ -25,19 +25,26 @@ _SETTINGS = ("steps", "t_eval", "tol", "scheme", "method", "precondition", *_OPT
 
 @public
 def read_problem(path: FilePath, *, eps: float | None = None) -> tuple[Problem, dict[str, Any]]:
-    """The problem in a TOML file, and the settings for ``solve(problem, **settings)``.
+    """Read a problem and its settings from a TOML file.
 
-    The key `equation` is "pde", "heat", "telegraph", "transport" or "ode", and the other keys are the
-    arguments of that class: numbers, formulas such as "100/(1+t)", arrays, or the names of data files.
-    With `equations` and `initial`, an "ode" is typed, and may be nonlinear.
-    An optional [solve] table holds the settings. `eps` replaces the file's, in its formulas too.
+    The key `equation` is `"pde"`, `"heat"`, `"telegraph"`, `"transport"` or `"ode"`. The other keys are the
+    arguments of that class, as numbers, formulas such as `"100/(1+t)"`, arrays, or the names of data files. An
+    `"ode"` with `equations` and `initial` is typed as on paper, and may be nonlinear.
 
-    >>> import plimex
-    >>> problem, settings = plimex.read_problem("tutorials/problems/ode.toml", eps=1e-6)
-    >>> problem
-    LinearODE(3 unknowns, t_end=1, eps=1e-06)
-    >>> settings
-    {'steps': 16, 'tol': 0.001}
+    Args:
+        path: The problem file.
+        eps: A value that replaces the file's `eps`, in its formulas too.
+
+    Returns:
+        The problem, and the file's `[solve]` table as the settings for `solve(problem, **settings)`.
+
+    Examples:
+        >>> import plimex
+        >>> problem, settings = plimex.read_problem("tutorials/problems/ode.toml", eps=1e-6)
+        >>> problem
+        LinearODE(3 unknowns, t_end=1, eps=1e-06)
+        >>> settings
+        {'steps': 16, 'tol': 0.001}
     """
     eps = None if eps is None else validate.positive("eps", eps)
     table, path = read_toml(path), Path(os.path.expanduser(path))

@@ -66,6 +66,7 @@ class Problem(ABC):
 
     @property
     def y0(self) -> np.ndarray:
+        """The initial values of all unknowns, as one vector in the order of `Solution.y`."""
         return self._equation.y0
 
     @cached_property

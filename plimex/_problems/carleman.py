@@ -40,17 +40,25 @@ _MOST_VALUES = 200_000  # of the right side, to find its coefficients: under a m
 
 @public
 def carleman(problem: Problem, order: int) -> Problem:
-    """The linear problem for the monomials of y up to `order`, which one circuit solves with no read-out on the way.
+    """Turn a polynomial problem into a linear one, which one circuit solves with no read-out on the way.
 
-    `problem` is an `ODE` or a `PDE` whose right side is a polynomial in its unknowns. A solution has the fields and
-    the grid of `problem`, and its `errors` are against the nonlinear equation. The lifting converges only if the
-    nonlinearity is weak beside the damping, or the span is short.
+    The unknowns of the linear problem are the monomials of y. This lifting converges only if the nonlinearity is
+    weak beside the damping, or the span of time is short.
 
-    >>> import plimex
-    >>> decay = plimex.ODE(lambda t, y: -y + 0.2 * y**2, [1.0], 1.0)
-    >>> sol = plimex.solve(plimex.carleman(decay, 4))
-    >>> sol.rounds, sol.y[-1].round(2)
-    (1, array([0.42]))
+    Args:
+        problem: An `ODE` or a `PDE` whose right side is a polynomial in its unknowns.
+        order: The highest degree of the monomials that are kept.
+
+    Returns:
+        The linear problem. Its solution has the fields and the grid of `problem`, and its `errors` are measured
+            against the nonlinear equation.
+
+    Examples:
+        >>> import plimex
+        >>> decay = plimex.ODE(lambda t, y: -y + 0.2 * y**2, [1.0], 1.0)
+        >>> sol = plimex.solve(plimex.carleman(decay, 4))
+        >>> sol.rounds, sol.y[-1].round(2)
+        (1, array([0.42]))
     """
     problem, order = checked(problem), validate.integer("order", order)
     if problem._steady:

@@ -24,27 +24,30 @@ MAX_DIMENSION = 30  # NumPy's limit on broadcast axes is 32
 
 @public
 class Heat(Gridded):
-    """u_t = Σ_i ∂_i(a_i ∂_i u) / eps + source on the unit cube, with `n` unknowns along each axis.
+    """The heat equation `u_t = Σ_i ∂_i(a_i ∂_i u) / eps + source` on the unit cube.
 
-    With n="auto", a solve chooses the grid, and its `tol` is the distance from the PDE.
+    Diffusion is implicit and the source is explicit. `steps="paper"` takes the paper's rule, Δt ≤ h²/2. The points
+    are those of a `PDE` with the same kind of boundary, and `sol.x` gives them.
 
-    `a` is a number, a(t), a(x[, y, ...]) or a(t, x[, y, ...]), or a list with one of those for each axis. `u0` is a
-    number, an array or f(x[, y, ...]); `boundary` and `source` are numbers or f(t, x[, y, ...]).
-    `bc` is the kind of boundary, for all axes or as a list with one for each:
+    Args:
+        n: The number of points along each axis. With `"auto"`, a solve chooses it, and `tol` is the distance from
+            the PDE.
+        a: The diffusivity: a number, `a(t)`, `a(x, y, ...)` or `a(t, x, y, ...)`, or a list with one of those for
+            each axis.
+        u0: The initial values: a number, an array or `f(x, y, ...)`.
+        t_end: The time at which the solution ends.
+        dim: The number of dimensions in space.
+        eps: The small parameter that makes the equation stiff.
+        boundary: A number or `f(t, x, y, ...)`. It is the value of u on a Dirichlet boundary, and the outward
+            derivative of u on a Neumann boundary.
+        source: A number or `f(t, x, y, ...)`.
+        bc: `"dirichlet"`, `"neumann"` or `"periodic"`, or a list with one of those for each axis.
+        t_start: The time at which `u0` holds.
 
-    ===========  ================  ==============================
-    bc           grid, j = 1 … n   `boundary` is
-    ===========  ================  ==============================
-    "dirichlet"  j / (n + 1)       the value of u
-    "neumann"    (j − ½) / n       the outward derivative of u
-    "periodic"   (j − 1) / n       not used
-    ===========  ================  ==============================
-
-    Diffusion is implicit and the source explicit. steps="paper" takes the paper's rule, Δt ≤ h²/2.
-
-    >>> import plimex
-    >>> plimex.Heat(7, a=lambda t: 1 + t, u0=lambda x, y: x * y, t_end=0.1, dim=2)
-    Heat(n=7, dim=2, t_end=0.1, eps=1)
+    Examples:
+        >>> import plimex
+        >>> plimex.Heat(7, a=lambda t: 1 + t, u0=lambda x, y: x * y, t_end=0.1, dim=2)
+        Heat(n=7, dim=2, t_end=0.1, eps=1)
     """
 
     n: int

@@ -35,18 +35,26 @@ _PROBES = (0.0, 0.38, 1.0)  # shares of the span at which `fun` shows whether it
 
 @public
 class ODE(Problem):
-    """mass @ y' = fun(t, y), from y(t_start) = y0 to `t_end`. It is solved by rounds of linear solves.
+    """A system of ordinary differential equations, `mass @ y' = fun(t, y)`, which may be nonlinear.
 
-    `fun` and `jac` are as in SciPy's `solve_ivp`. `jac` is a function of (t, y) or a constant, dense or sparse;
-    without it the Jacobian comes from differences. `mass` is a constant matrix, by default the identity. If it is
-    singular, some equations are constraints, and `y0` is moved so that it meets them, with mass @ y0 kept.
-    `impulses` lists pairs (t, jump): y gains the vector `jump` at t, and a
-    solution holds the value after it.
+    plimex solves it by Newton's method, with a quantum linear solve for each correction.
 
-    >>> import plimex
-    >>> logistic = plimex.ODE(lambda t, y: y * (1 - y), [0.1], 5.0)
-    >>> plimex.solve(logistic).y[-1].round(3)
-    array([0.943])
+    Args:
+        fun: The right side, a function of `(t, y)` as in SciPy's `solve_ivp`.
+        y0: The initial values.
+        t_end: The time at which the solution ends.
+        jac: The Jacobian of `fun`, as a function of `(t, y)` or a constant, dense or sparse. Without it, plimex
+            takes differences.
+        mass: A constant matrix, by default the identity. If it is singular, some equations are constraints, and
+            `y0` is moved so that it meets them, with `mass @ y0` kept.
+        impulses: Pairs `(t, jump)`. At each t, y gains the vector `jump`, and a solution holds the value after it.
+        t_start: The time at which `y0` holds.
+
+    Examples:
+        >>> import plimex
+        >>> logistic = plimex.ODE(lambda t, y: y * (1 - y), [0.1], 5.0)
+        >>> plimex.solve(logistic).y[-1].round(3)
+        array([0.943])
     """
 
     def __init__(

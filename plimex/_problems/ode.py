@@ -31,21 +31,29 @@ _CHECKED_AT_ONCE = 2**15  # unknowns, beyond which an operation and operators be
 
 @public
 class LinearODE(Problem):
-    """mass @ y' = (stiff @ y + stiff_source) / eps + nonstiff @ y + source, from y(t_start) = y0 to `t_end`.
+    """The linear system `mass @ y' = (stiff @ y + stiff_source) / eps + nonstiff @ y + source`.
 
-    With m unknowns, `stiff` and `nonstiff` are m × m and the sources have m entries. Each is a list,
-    an array or a SciPy sparse matrix, real or complex, or a function of t that returns one. Schemes
-    treat the terms over `eps` implicitly and the others explicitly. `mass` is a constant matrix, by
-    default the identity. If it is singular, some equations are constraints, and every term is implicit.
-    `y0` is then moved so that it meets them, with mass @ y0 kept.
-    `impulses` lists pairs (t, jump): y gains the vector `jump` at t, and a solution holds the value after it.
+    Schemes treat the terms over `eps` implicitly and the others explicitly. Each of the four terms is a list, an
+    array or a SciPy sparse matrix, real or complex, or a function of t that returns one. A matrix may also be a
+    PennyLane operator. Above 15 wires, `resources` then counts from its Pauli words.
 
-    A matrix may also be a PennyLane operator, and `y0` an operation, which stands for the state that it makes.
-    The circuit then applies that operation. Above 15 wires, `resources` counts from the operators' Pauli words.
+    Args:
+        y0: The m initial values, or a PennyLane operation that prepares them, which the circuit then applies.
+        t_end: The time at which the solution ends.
+        stiff: The m × m matrix of the fast terms.
+        nonstiff: The m × m matrix of the slow terms.
+        stiff_source: The m entries of the fast source.
+        source: The m entries of the slow source.
+        eps: The small parameter that makes the system stiff.
+        mass: A constant matrix, by default the identity. If it is singular, some equations are constraints, and
+            every term is implicit. `y0` is then moved so that it meets them, with `mass @ y0` kept.
+        impulses: Pairs `(t, jump)`. At each t, y gains the vector `jump`, and a solution holds the value after it.
+        t_start: The time at which `y0` holds.
 
-    >>> import plimex
-    >>> plimex.LinearODE([1, 0], 2.0, stiff=[[-1, 1], [0, -2]], source=lambda t: [0, t], eps=1e-6)
-    LinearODE(2 unknowns, t_end=2, eps=1e-06)
+    Examples:
+        >>> import plimex
+        >>> plimex.LinearODE([1, 0], 2.0, stiff=[[-1, 1], [0, -2]], source=lambda t: [0, t], eps=1e-6)
+        LinearODE(2 unknowns, t_end=2, eps=1e-06)
     """
 
     def __init__(
@@ -141,16 +149,22 @@ class LinearODE(Problem):
 
 @public
 class Recurrence(Problem):
-    """Your own scheme: P[k] y[k+1] = Q[k] y[k] + b[k], from y[0] = y0. Time counts the steps.
+    """Your own scheme, `P[k] y[k+1] = Q[k] y[k] + b[k]`, in which time counts the steps.
 
-    `P` and `Q` are sequences of m × m matrices and `b` a sequence of vectors, one for each step. A
-    single matrix or vector serves every step; if all are single, `steps` gives their number and
-    defaults to one.
+    A single matrix or vector serves every step. If all three are single, the `steps` of the solve gives their
+    number, which is one by default.
 
-    >>> import plimex
-    >>> system = plimex.Recurrence([0, 0], P=[[[-0.5, 0], [0, -0.5]]], Q=[[[0, 0], [0, 0]]], b=[[2, 2]])
-    >>> plimex.solve(system).y[-1].round(1)
-    array([-4., -4.])
+    Args:
+        y0: The m values of `y[0]`.
+        P: The m × m matrices on the left, one for each step.
+        Q: The m × m matrices on the right, one for each step.
+        b: The vectors on the right, one for each step. They are zero by default.
+
+    Examples:
+        >>> import plimex
+        >>> system = plimex.Recurrence([0, 0], P=[[[-0.5, 0], [0, -0.5]]], Q=[[[0, 0], [0, 0]]], b=[[2, 2]])
+        >>> plimex.solve(system).y[-1].round(1)
+        array([-4., -4.])
     """
 
     _euler_only = "a Recurrence is already a scheme; leave `scheme` and `method` out"

@@ -23,22 +23,32 @@ _U, _V = 0, 1
 
 @public
 class Telegraph(Gridded):
-    """u_t + v_x = 0 and eps² v_t + a(t) u_x = −v, with `n` interior points.
+    """The telegraph equation, `u_t + v_x = 0` and `eps² v_t + a(t) u_x = −v`, on the unit interval.
 
-    `a` is a number or a(t). `u0` and `v0` are numbers, arrays or f(x); the boundary values are
-    numbers or f(t, x), asked for at x = 0 and 1.
+    The collocated grid is the paper's IMEX scheme. It adds the artificial viscosity h^(1/beta)/2, and needs a > eps²
+    and the CFL condition Δt < h^(2 − 1/beta). `steps="paper"` takes steps of up to half that length.
 
-    grid="collocated" is the paper's IMEX scheme. It adds the artificial viscosity h^(1/beta)/2, and
-    needs a > eps² and the CFL condition Δt < h^(2 − 1/beta). grid="staggered" puts v on the n + 1
-    half nodes and is fully implicit: it has no viscosity and no CFL limit, needs no boundary values
-    for v, and takes the higher-order schemes. steps="paper" takes the paper's rule, Δt ≤ h^(2 − 1/beta)/2.
+    The staggered grid puts v on the n + 1 points midway between those of u, and is fully implicit. It has no
+    viscosity and no CFL limit, needs no boundary values for v, and takes the schemes of higher order.
 
-    With n="auto", a solve chooses the number of points, and its `tol` is the distance from the PDE. The grid is
-    then staggered, unless `v_boundary` is given; otherwise the default is collocated.
+    Args:
+        n: The number of interior points. With `"auto"`, a solve chooses it, and `tol` is the distance from the PDE.
+        a: The diffusivity of the limit eps → 0, as a number or `a(t)`.
+        eps: The small parameter that makes the equation stiff.
+        u0: The initial values of u: a number, an array or `f(x)`.
+        t_end: The time at which the solution ends.
+        v0: The initial values of v, in the same forms.
+        u_boundary: The values of u at x = 0 and 1, as a number or `f(t, x)`.
+        v_boundary: Those of v, which only the collocated grid takes.
+        beta: The exponent that sets the viscosity of the collocated grid.
+        grid: `"collocated"` or `"staggered"`. The default is staggered if `n` is `"auto"` and there is no
+            `v_boundary`, and otherwise collocated.
+        t_start: The time at which `u0` and `v0` hold.
 
-    >>> import plimex
-    >>> plimex.Telegraph(16, a=0.25, eps=1e-6, u0=lambda x: x * (1 - x), t_end=0.1)
-    Telegraph(n=16, grid='collocated', t_end=0.1, eps=1e-06)
+    Examples:
+        >>> import plimex
+        >>> plimex.Telegraph(16, a=0.25, eps=1e-6, u0=lambda x: x * (1 - x), t_end=0.1)
+        Telegraph(n=16, grid='collocated', t_end=0.1, eps=1e-06)
     """
 
     n: int

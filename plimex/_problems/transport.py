@@ -34,20 +34,32 @@ _CELL_SAMPLES = 16  # for the mean of a smooth function over a cell
 
 @public
 class Transport(Gridded):
-    """eps f_t + v f_x = scattering (rho − f)/eps − eps absorption f + eps source, with rho the mean of f over v.
+    """Radiative transfer in a slab, for particles of the density f(t, x, v) with v in [−1, 1].
 
-    v runs over [−1, 1], by Gauss's rule on an even number of `directions`. `scattering` and `absorption` are
-    numbers or functions of x, `source` of (t, x), and `f0` of (x, v). `inflow` holds f for what enters on the
-    left (v > 0) and on the right (v < 0), each a number or a function of (t, v); or it is "periodic".
+    The equation is `eps f_t + v f_x = scattering (rho − f)/eps − eps absorption f + eps source`, where rho is the
+    mean of f over v. A solution has it as `sol["rho"]`, on the points `sol.grid("rho")`. As eps → 0 it solves
+    `rho_t = (rho_x / (3 scattering))_x − absorption rho + source`, on any grid and with any steps.
 
-    sol["rho"] is the density on the `n` points sol.grid("rho"). As eps → 0 it solves
-    rho_t = (rho_x / (3 scattering))_x − absorption rho + source, on any grid and with any steps.
-    With n="auto", a solve chooses n and may raise `directions`, and its `tol` is the distance from the PDE.
+    Args:
+        n: The number of points of rho. With `"auto"`, a solve chooses it and may raise `directions`, and `tol` is
+            the distance from the PDE.
+        eps: The mean free path.
+        t_end: The time at which the solution ends.
+        directions: The number of values of v in Gauss's rule. It must be even, and at most 64.
+        scattering: The rate of scattering, as a number or `f(x)`.
+        absorption: The rate of absorption, as a number or `f(x)`.
+        source: A number or `f(t, x)`.
+        f0: The initial values, as a number or `f(x, v)`.
+        inflow: What enters on the left (v > 0) and on the right (v < 0), each as a number or `f(t, v)`. It may also
+            be `"periodic"`.
+        domain: The ends of the slab.
+        t_start: The time at which `f0` holds.
 
-    >>> import plimex
-    >>> slab = plimex.Transport(3, eps=1e-8, t_end=10, inflow=(1, 0))
-    >>> plimex.solve_classical(slab, 8)["rho"][-1].round(3)
-    array([0.75, 0.5 , 0.25])
+    Examples:
+        >>> import plimex
+        >>> slab = plimex.Transport(3, eps=1e-8, t_end=10, inflow=(1, 0))
+        >>> plimex.solve_classical(slab, 8)["rho"][-1].round(3)
+        array([0.75, 0.5 , 0.25])
     """
 
     n: int

@@ -37,22 +37,26 @@ class _UnknownField(InputError, KeyError):
 class Solution:
     """The solution at every time level, in physical units. `solve`, `solve_classical` and `load` make it.
 
-    Attributes:
-        t: the times, (steps + 1,), from t_start. A steady problem has the one level t = 0.
-        y: the unknowns, (steps + 1, unknowns). For a PDE, sol["u"] and sol["v"] are (steps + 1, *grid).
-        stderr: with shots, the standard error of each entry of `y`; otherwise None.
-        error_bound: an upper bound on the distance from the scheme's exact solution, in the measure of `tol`. With
-            the checks on it is that distance itself, plus rounding. It is infinite where none is known.
-        success_probability: the chance that one run of the circuit passes post-selection, on p > p◇ and flag 0.
-        settings: how it was computed, as plain values.
-        versions: those of the packages that computed it.
-        counts: with shots, the raw counts, which `plan.reassemble` takes.
-        plan: the `Plan` that ran; None for a classical or a loaded solution.
+    `sol["u"]` is a field of a PDE, with the shape `(steps + 1, *grid)`. Printing a solution shows its error, its
+    grid, the device, the cost and any classical work.
 
-    >>> import plimex
-    >>> sol = plimex.solve(plimex.Heat(3, a=1, u0=1, t_end=0.1))
-    >>> sol.x, sol["u"][-1].round(2)
-    (array([0.25, 0.5 , 0.75]), array([0.33, 0.47, 0.33]))
+    Attributes:
+        t: The times, from `t_start` on, with the shape `(steps + 1,)`. A steady problem has the one time 0.
+        y: All unknowns, with the shape `(steps + 1, unknowns)`.
+        settings: How it was computed, as plain values.
+        stderr: With shots, the standard error of each entry of `y`, and otherwise `None`.
+        error_bound: An upper bound on the distance from the scheme's exact solution, in the measure of `tol`. With
+            the checks on it is that distance itself, plus rounding. It is infinite where none is known.
+        success_probability: The chance that one run of the circuit passes post-selection.
+        counts: With shots, the raw counts, which `plan.reassemble` takes.
+        versions: The versions of the packages that computed it.
+        plan: The `Plan` that ran. It is `None` for a classical, a nonlinear or a loaded solution.
+
+    Examples:
+        >>> import plimex
+        >>> sol = plimex.solve(plimex.Heat(3, a=1, u0=1, t_end=0.1))
+        >>> sol.x, sol["u"][-1].round(2)
+        (array([0.25, 0.5 , 0.75]), array([0.33, 0.47, 0.33]))
     """
 
     t: np.ndarray
@@ -79,10 +83,20 @@ class Solution:
         return int(self.settings.get("rounds", self.settings.get("device") != "classical"))
 
     def resources(self, evolution: str | Trotter | None = None) -> "Resources":
-        """The cost of the widest circuit that ran, and the totals over all circuits and rounds. Nothing is simulated.
+        """Count the qubits and gates of the circuits that ran. Nothing is simulated.
 
-        With an `evolution`, each round is counted as the plan's one circuit with that evolution instead. So is a
-        round that the emulator ran with no gates, by default with "structured".
+        Args:
+            evolution: If given, each round is counted as the plan's one circuit with this evolution instead. So is a
+                round that the emulator ran with no gates, by default with `"structured"`.
+
+        Returns:
+            The cost of the widest circuit, and the totals over all circuits and rounds.
+
+        Examples:
+            >>> import plimex
+            >>> sol = plimex.solve(plimex.LinearODE([1.0], 0.1, stiff=[[-1.0]]), steps=1, tol=0.1)
+            >>> sol.resources().rounds
+            1
         """
         from .._costs import totals
 
@@ -116,21 +130,21 @@ class Solution:
 
     @property
     def errors(self) -> dict[str, float] | None:
-        """For each field, about its distance from the differential equation, from all causes; None if not checked.
+        """The estimated distance of each field from the differential equation, or `None` if it was not checked.
 
-        It is the root mean square over the domain at the worst time, over the field's swing: its largest value less
-        its least in the whole run. An ODE has the one field "y", whose worst unknown counts.
+        It is the root mean square error over the domain at the worst time, divided by the field's range: its largest
+        value less its least in the whole run. An ODE has the one field `"y"`, whose worst unknown counts.
         """
         return self._judged.errors and dict(self._judged.errors)
 
     @property
     def space_error(self) -> float | None:
-        """About the grid's distance from the PDE, in the measure of `tol`; None for an ODE, or if not checked."""
+        """The estimated error of the grid, in the measure of `tol`. It is `None` for an ODE, or if not checked."""
         return self._judged.space_error
 
     @cached_property
     def time_error(self) -> float | None:
-        """About the scheme's distance from the differential equation, in the measure of `tol`; None if not checked."""
+        """The estimated error of the time steps, in the measure of `tol`. It is `None` if it was not checked."""
         return self._time_error() if callable(self._time_error) else self._time_error
 
     @property
@@ -140,11 +154,24 @@ class Solution:
 
     @property
     def x(self) -> np.ndarray | tuple[np.ndarray, ...] | None:
-        """The grid of u: its points in one dimension, a tuple of axes in more, and None for an ODE."""
+        """The grid of the first field: its points in one dimension, a tuple of axes in more, and `None` for an ODE."""
         return self.grid(self.fields[0]) if self.fields else None
 
     def grid(self, name: str) -> np.ndarray | tuple[np.ndarray, ...]:
-        """The grid of one field. It differs from `x` for v on the staggered grid."""
+        """Give the points of one field, which differ from `x` where the fields are staggered.
+
+        Args:
+            name: The field's name.
+
+        Returns:
+            Its points in one dimension, and a tuple of axes in more.
+
+        Examples:
+            >>> import plimex
+            >>> sol = plimex.solve_classical(plimex.Heat(3, a=1, u0=1, t_end=0.1), steps=4)
+            >>> sol.grid("u")
+            array([0.25, 0.5 , 0.75])
+        """
         axes = self._field(name).axes
         return axes[0].copy() if len(axes) == 1 else tuple(axis.copy() for axis in axes)
 
@@ -161,18 +188,26 @@ class Solution:
         return self._fields[self.fields.index(name)]
 
     def interp(self, name: str, *, t: Any = None, x: Any = None, y: Any = None, z: Any = None) -> Any:
-        """A field at any times and places in the box, boundaries included. An ODE has the one field "y".
-
-        Each of `t`, `x`, `y` and `z` is a number or a list. `t` defaults to the end, and a coordinate to the field's
-        own points. The result has a dimension for each that is not a number, in that order.
+        """Evaluate a field at any times and places in the domain, boundaries included.
 
         The values are as accurate as `errors` says. For a time inside a step that does not resolve the solution, that
         takes a further short solve on the same simulator. A stored solution, or one from a paid device, refuses it.
 
-        >>> import plimex
-        >>> sol = plimex.solve_classical(plimex.Heat(7, a=1, u0=0, boundary=lambda x: x, t_end=5))
-        >>> sol.interp("u", x=[0.3, 1]).round(2)
-        array([0.3, 1. ])
+        Args:
+            name: The field's name. An ODE has the one field `"y"`.
+            t: A time or a list of times, by default the end.
+            x: A place or a list of places along the first axis, by default the field's own points.
+            y: The same along the second axis.
+            z: The same along the third axis.
+
+        Returns:
+            The values, with a dimension for each of `t`, `x`, `y` and `z` that is not a number, in that order.
+
+        Examples:
+            >>> import plimex
+            >>> sol = plimex.solve_classical(plimex.Heat(7, a=1, u0=0, boundary=lambda x: x, t_end=5))
+            >>> sol.interp("u", x=[0.3, 1]).round(2)
+            array([0.3, 1. ])
         """
         wanted = {"t": t, "x": x, "y": y, "z": z}
         levels = sampling.Stepped(self.t, self.y, self._fields, self._box, self._dense, self._course)
@@ -181,18 +216,39 @@ class Solution:
         return sampling.interpolated(levels, self.fields.index(self._field(name).name), wanted)
 
     def to_xarray(self) -> Any:
-        """The fields as an `xarray.Dataset`, with their errors and the settings as attributes. It needs xarray."""
+        """Convert the solution for xarray, which the extra `xarray` installs.
+
+        Returns:
+            An `xarray.Dataset` of the fields, with their errors and the settings as attributes.
+
+        Examples:
+            >>> import plimex
+            >>> sol = plimex.solve_classical(plimex.Heat(3, a=1, u0=1, t_end=0.1), steps=4)
+            >>> sol.to_xarray()["u"].dims
+            ('t', 'x')
+        """
         attributes = {**self.settings, "time_error": self.time_error, "space_error": self.space_error}
         return sampling.dataset(self.t, self.y, self.stderr, self._fields, self.errors or {}, attributes)
 
     def plot(
         self, path: FilePath | None = None, *, classical: "bool | Solution" = False, kind: str = "auto"
     ) -> "Figure":
-        """Draw the solution, and save the figure if there is a `path`.
+        """Draw the solution.
 
-        `kind` is "lines", "surface" or "map". The default is lines in time for an ODE, lines in x in
-        one dimension and surfaces in more. A "map" shows space against time in one dimension. With
-        `classical`, the classical solution of the same scheme, or the one given, is drawn too.
+        Args:
+            path: A file to which the figure is saved, in the format that its ending names.
+            classical: `True` to draw the classical solution of the same scheme too, or another solution to draw.
+            kind: `"lines"`, `"surface"` or `"map"`. The default is lines for an ODE and in one dimension, and surfaces
+                in more. In one dimension a map shows space against time.
+
+        Returns:
+            The Matplotlib figure.
+
+        Examples:
+            >>> import plimex
+            >>> sol = plimex.solve_classical(plimex.Heat(3, a=1, u0=1, t_end=0.1), steps=4)
+            >>> sol.plot().axes[0].get_ylabel()
+            '$u$'
         """
         from . import plotting
 
@@ -214,7 +270,18 @@ class Solution:
         return figure
 
     def save(self, path: FilePath) -> None:
-        """Write a .npz file that `plimex.load` and plain NumPy open. It appears whole or not at all."""
+        """Write a file that `plimex.load` and plain NumPy open. It appears whole or not at all.
+
+        Args:
+            path: The `.npz` file to write.
+
+        Examples:
+            >>> import numpy as np, plimex
+            >>> plimex.solve_classical(plimex.Heat(3, a=1, u0=1, t_end=0.1), steps=4).save("rod.npz")
+            >>> with np.load("rod.npz") as stored:
+            ...     print(stored["u"].shape)
+            (5, 3)
+        """
         parts = {"fields": self._fields, "time_error": self.time_error, "accuracy": self._judged, "box": self._box}
         archive.write(path, vars(self) | parts | {"dense": self._dense})
 
@@ -234,7 +301,21 @@ class Solution:
 
 @public
 def load(path: FilePath) -> Solution:
-    """The solution that `Solution.save` wrote to `path`, or that in the counts file of a run, in any release."""
+    """Open a solution that any release of plimex stored.
+
+    Args:
+        path: A file that `Solution.save` wrote, or the counts file of a run with shots.
+
+    Returns:
+        The solution, which has no `plan`.
+
+    Examples:
+        >>> import plimex
+        >>> sol = plimex.solve_classical(plimex.Heat(3, a=1, u0=1, t_end=0.1), steps=4)
+        >>> sol.save("rod.npz")
+        >>> plimex.load("rod.npz")["u"].shape
+        (5, 3)
+    """
     if not counts.is_json(path):
         return from_parts(archive.read(path))
     from .._readout import stored

@@ -37,34 +37,41 @@ _BRIEF.maxstring = 100
 
 @public
 class PDE(Gridded):
-    """Equations on a box of one to three dimensions.
+    """Partial differential equations, typed as on paper, on a domain of one to three dimensions.
 
-    `equations` is a text such as "dt(u) = dx(D*dx(u)) - explicit(c*dx(u)) + u*(1 - u)", or a list with one
-    for each field. The fields are the names under dt; the operators are dt, dx, dy, dz, lap, the integrals
-    intx, inty and intz over one axis, and integral and mean over the domain. Terms are implicit, except those in
-    explicit(...). An equation with no dt is a constraint, whose field needs no initial value. With no dt at all and
-    no `t_end` the problem is steady, and its fields are the names under a derivative. One more equation, such as
-    "integral(p) = 1", fixes what the others leave free.
+    The fields are the names under `dt`. The operators are `dt`, `dx`, `dy`, `dz` and `lap`, the integrals `intx`,
+    `inty` and `intz` over one axis, and `integral` and `mean` over the domain. Terms are implicit, except those in
+    `explicit(...)`.
 
-    `domain` is a pair and `n` the first field's number of points, or each is a list with one entry for each
-    axis. `bc` is "periodic", or maps boundaries ("x-", "y+") and axes ("y") to an equation, a list of equations
-    or "periodic". `initial` maps each field, and `parameters` any other name, to a number, a formula, an
-    array or a function. A field u with a second time derivative brings the field "dt(u)".
-    plimex places the points: sol.grid("u") gives those of sol["u"].
-    With n="auto", a solve chooses their number, and its `tol` is the distance from the PDE.
+    An equation with no `dt` is a constraint, whose field needs no initial value. With no `dt` at all and no `t_end`
+    the problem is steady, and its fields are the names under a derivative. One more equation, such as
+    `"integral(p) = 1"`, fixes what the others leave free.
 
-    `geometry` is "cartesian", or "polar", "cylindrical" or "spherical", where x is the radius. `mesh` maps an axis
-    to a formula of s that takes [0, 1] onto itself, or to the edges of its cells. `advection` is "central";
-    "upwind", which is of first order but carries fronts and thin layers without wiggles; or "auto", which is
-    central unless a solve finds that a front then leaves its bounds.
+    Args:
+        equations: A text such as `"dt(u) = dx(D*dx(u)) + u*(1 - u)"`, or a list with one for each field.
+        n: The number of points of the first field, or a list with one number for each axis. With `"auto"`, a solve
+            chooses it, and `tol` is the distance from the PDE. `sol.grid("u")` gives the points of `sol["u"]`.
+        t_end: The time at which the solution ends. Leave it out for a steady problem.
+        initial: A mapping from each field to a number, a formula, an array or a function. A single field needs no
+            mapping. A field u with a second time derivative brings the field `"dt(u)"`.
+        domain: The ends of the axis, or a list with one pair for each axis.
+        bc: The boundary conditions: an equation, a list of equations or `"periodic"`. A mapping gives one of those
+            to each boundary (`"x-"`, `"y+"`) or axis (`"y"`).
+        parameters: A mapping from any other name in the text to a number, a formula, an array or a function.
+        t_start: The time at which `initial` holds.
+        geometry: `"cartesian"`, or one of `"polar"`, `"cylindrical"` and `"spherical"`, in which x is the radius.
+        mesh: A mapping from an axis to a formula of s that takes [0, 1] onto itself, or to the edges of its cells.
+        advection: `"central"` is of second order. `"upwind"` is of first order, but carries fronts and thin layers
+            without oscillations. `"auto"` is central unless a solve finds that a front then leaves its bounds.
 
-    >>> import plimex
-    >>> pde = plimex.PDE(
-    ...     "dt(u) = dx(D*dx(u))", n=7, t_end=2, initial={"u": 0}, parameters={"D": "1 + x"},
-    ...     bc={"x-": "u = 1", "x+": "dx(u) = 0"},
-    ... )
-    >>> plimex.solve_classical(pde, 8)["u"][-1].round(1)
-    array([1., 1., 1., 1., 1., 1., 1.])
+    Examples:
+        >>> import plimex
+        >>> pde = plimex.PDE(
+        ...     "dt(u) = dx(D*dx(u))", n=7, t_end=2, initial={"u": 0}, parameters={"D": "1 + x"},
+        ...     bc={"x-": "u = 1", "x+": "dx(u) = 0"},
+        ... )
+        >>> plimex.solve_classical(pde, 8)["u"][-1].round(1)
+        array([1., 1., 1., 1., 1., 1., 1.])
     """
 
     n: tuple[int, ...]
