@@ -30,7 +30,7 @@ def heat_1d(eps: float = 1.0) -> _Heat:
         >>> plimex.examples.heat_1d()
         Heat(n=15, dim=1, t_end=0.1, eps=1)
     """
-    return _printed(_Heat(15, a=_diffusivity, u0=1.0, t_end=0.1, eps=eps, boundary=_heat_boundary), 19)
+    return _printed(_Heat(15, a=_diffusivity, u0=1.0, t_end=0.1, eps=eps, boundary=_heat_boundary))
 
 
 @_public
@@ -48,7 +48,7 @@ def heat_2d(eps: float = 1.0) -> _Heat:
         >>> plimex.examples.heat_2d()
         Heat(n=7, dim=2, t_end=0.1, eps=1)
     """
-    return _printed(_Heat(7, a=_diffusivity, u0=1.0, t_end=0.1, dim=2, eps=eps, boundary=_heat_boundary), 17)
+    return _printed(_Heat(7, a=_diffusivity, u0=1.0, t_end=0.1, dim=2, eps=eps, boundary=_heat_boundary))
 
 
 @_public
@@ -68,12 +68,12 @@ def telegraph(eps: float = 1e-6) -> _Telegraph:
         >>> plimex.examples.telegraph()
         Telegraph(n=16, grid='collocated', t_end=0.1, eps=1e-06)
     """
-    return _printed(_Telegraph(16, a=_speed, eps=eps, u0=_step, t_end=0.1, u_boundary=_telegraph_boundary), 18)
+    return _printed(_Telegraph(16, a=_speed, eps=eps, u0=_step, t_end=0.1, u_boundary=_telegraph_boundary))
 
 
-def _printed(problem: _Example, qubits: int) -> _Example:
-    """Programs have made their devices for the default plan of an example, which has so many `qubits`."""
-    problem._keeps_paper_steps, problem._most_qubits = True, qubits
+def _printed(problem: _Example) -> _Example:
+    """The problem with the paper's steps as its default."""
+    problem._keeps_paper_steps = True
     return problem
 
 

@@ -171,6 +171,8 @@ class Planned:
         if hardware and hardware.design.system_qubits < job.backend.width:
             return hardware
         planned = self.to_run if job.shots is None else self.for_shots
+        if not job.backend.hardware and job.backend.evolution(job.evolution, 0) == "qsp":
+            planned = planned.for_goal(few_work_qubits=True)
         while job.backend.width < math.inf and (excess := job.qubits(planned.compiler, whole) - job.backend.width) > 0:
             by_mode = job.in_blocks(planned.design) and not whole
             width = planned.design.system_qubits + 1 if by_mode else planned.design.qubits
@@ -251,10 +253,7 @@ class Planned:
 
 
 def _goal(request: Request) -> Goal:
-    goal = Goal(ErrorBudget.of(request.tol, request.from_equation), request.options, request.precondition)
-    if request.steps is None and request.precondition == "auto" and request.tol >= Request.tol:
-        return replace(goal, most_qubits=request.problem._most_qubits)
-    return goal
+    return Goal(ErrorBudget.of(request.tol, request.from_equation), request.options, request.precondition)
 
 
 def _cost(design: Design) -> float:

@@ -20,6 +20,7 @@ class Goal:
         without_grid: whether to prefer a design that needs no array of the grid's size.
         any_source: whether the Hamiltonian should not hold F, as it is to serve other right-hand sides or to be
             simulated gate by gate.
+        few_work_qubits: whether a simulator will run the gates, so that each work qubit doubles their time.
     """
 
     budget: ErrorBudget
@@ -31,3 +32,4 @@ class Goal:
     most_qubits: float = math.inf
     without_grid: bool = False
     any_source: bool = False
+    few_work_qubits: bool = False

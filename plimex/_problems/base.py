@@ -51,7 +51,6 @@ class Problem(ABC):
     t_end: float
     _equation: Semidiscrete  # what discretisation hands on
     _nonlinear: Nonlinear | None = None  # if the equation is; `_equation` is then its linearisation about y0
-    _most_qubits: float = math.inf  # of the plan that default arguments give
     _steady: bool = False  # whether it has no time: then there is no mass, and t_start = t_end = 0
     _consistent: ConsistentStart | None = None  # where y0 comes from, if there are constraints
     _levels: Sequence[LevelCondition] = ()

@@ -11,8 +11,7 @@ import scipy.sparse as sp
 
 from ..._base.errors import InputError
 from ..._linear import spectra
-from ..._linear.matrices import Factored, rows_of
-from ..._operators.layout import qubits_for
+from ..._linear.matrices import Factored
 from ..._planning.design import Design
 from ..._precondition.diffusion_terms import Diffusion
 from ..bands import registers_of
@@ -34,7 +33,8 @@ _FEW_ENTRIES = 512  # up to which any way can be the cheapest, and all are quick
 def cheapest_encoding(design: Design, error: float) -> HamiltonianEncoding:
     """H1 and H2 within `error`. By default, a design that can be simulated takes no clean qubits and few ancillas."""
     asked, H = design.goal.options.work_qubits, design.flow.H
-    budget, narrow = (asked or _default_work(design)) - SIGNAL_QUBITS, not asked and design.qubits <= SIMULATED
+    budget = (asked or math.inf) - SIGNAL_QUBITS
+    narrow = not asked and (design.goal.few_work_qubits or design.qubits <= SIMULATED)
     few = not design.formulas and H.shape[0] * (H.size if isinstance(H, Factored) else 4) <= _FEW_ENTRIES
 
     def whole(way: HamiltonianEncoding) -> Encoding:
@@ -56,27 +56,12 @@ def cheapest_encoding(design: Design, error: float) -> HamiltonianEncoding:
             tried.append((math.inf, encoding.ancillas, way))
         else:
             tried.append((cost(way, encoding) if few else 0.0, encoding.ancillas, way))
-        # Multiplied out, a diffusion would be wider still.
-        if not few and (encoding.ancillas <= budget or (diffusion and not asked)):
+        if not few and encoding.ancillas <= budget:
             break
     _, ancillas, best = min(tried, key=lambda entry: entry[:2])
     if asked and ancillas > budget and not design.formulas:
         raise InputError(f"work_qubits={asked} is too few for 'qsp'; pass {ancillas + SIGNAL_QUBITS} or more.")
     return best
-
-
-def _default_work(design: Design) -> float:
-    """No more than a term for each qubit of μ and for each piece of the scheme's own matrix would take.
-
-    Programs have made their devices for that width. A shift of k qubits is k pieces.
-    """
-    if design.formulas or design.linear is None:
-        return math.inf if design.formulas else 0
-    written, layout = design.linear.assembled, design.layout
-    index = np.add.outer(np.arange(written.stages) << layout.qubits, layout.positions).ravel()
-    parts = (spectra.hermitian(written.H.tocsr()), spectra.skew(written.H.tocsr()))
-    pieces = 1 + max(len(np.unique(index[rows_of(part)] ^ index[part.indices])) for part in parts)
-    return 3 + qubits_for(design.grid.qubits + 1) + qubits_for(min(pieces, design.system_qubits))
 
 
 def _ways(design: Design, error: float, diffusion: Diffusion | None) -> Iterator[HamiltonianEncoding]:
