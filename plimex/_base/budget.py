@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+ROUNDING = 4e-16  # of one term of an evolution: two roundings of double precision
+
 _STEPS = 0.5  # of tol, for the time steps, where it is measured from the differential equation
 
 

@@ -1,6 +1,5 @@
 """The ways to apply exp(−i·H_schr·T_evol). Each is worked out once, and then serves any set of modes."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +10,6 @@ import scipy.sparse as sp
 
 from .._base.errors import PlimexError
 from .._base.options import Trotter
-from .._linear import spectra
 from .._operators.paths import NoFormula
 from .._planning.design import Design
 from .._planning.generator import Generator
@@ -220,11 +218,9 @@ def _from_formulas(design: Design) -> SignalProcessing:
 
 
 def _entry_error(design: Design, share: float) -> float:
-    """The change in H that spends this `share` of tol. The spread of the scales or the size of F bounds its gain."""
-    bounds = design.bounds
-    memory = bounds.memory(design.flow.time)
-    by_size = bounds.readout_gain * spectra.norm(design.system.F) * memory / design.solution_size
-    return share * design.tol / memory / max(1.0, min(bounds.scaling_condition, by_size or math.inf) / 10)
+    """The change in H that spends this `share` of tol."""
+    memory = design.bounds.memory(design.flow.time)
+    return design.bounds.allowed_change(share * design.tol, memory, design.solution_size)
 
 
 def _pieces(design: Design, error: float) -> list[Piece]:

@@ -10,6 +10,7 @@ from .._base.errors import PlimexError
 from .._base.options import Options
 from .._circuits.compiler import Compiler
 from .._flows.flow import Bounds
+from .._flows.kernel import Kernel
 from .._linear import spectra
 from .._linear.assembled import largest
 from .._linear.classical import Reference
@@ -24,7 +25,7 @@ _ROUGH_TOL = 0.05  # the repetitions are least at the true norm, and 0.1% more t
 _ROUGH_WORK = 1e11  # floating-point operations, which take some seconds
 
 
-def with_norm(bounds: Bounds, linear: LinearSystem, goal: Goal, reference: Reference | None) -> Bounds:
+def with_norm(bounds: Kernel, linear: LinearSystem, goal: Goal, reference: Reference | None) -> Kernel:
     """From the small systems of its formulas, from a classical solution, or else from a rough run."""
     system = bounds.system
     if formulas := bounds.preconditioned.formulas:

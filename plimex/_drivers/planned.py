@@ -15,6 +15,7 @@ from .._circuits import short
 from .._circuits.compiler import Compiler
 from .._circuits.evolution import Evolution
 from .._flows.flow import Bounds
+from .._flows.kernel import Kernel
 from .._linear.classical import Reference
 from .._linear.system import LinearSystem
 from .._operators.layout import qubits_for
@@ -236,7 +237,7 @@ class Planned:
         return settings | {name: value for name, value in work.items() if value}
 
     def _with_norm(self, bounds: Bounds) -> Bounds:
-        if not bounds.projects or self.goal.any_source:
+        if not isinstance(bounds, Kernel) or self.goal.any_source:
             return bounds
         reference = None if bounds.preconditioned.formulas else self.reference
         return norms.with_norm(bounds, self.posed.system, self.goal, reference)

@@ -11,12 +11,12 @@ from typing import Any
 from .._accuracy import advice
 from .._accuracy.grids import box_of
 from .._accuracy.report import Accuracy, Expectation
+from .._base.budget import ROUNDING
 from .._base.errors import InputError, PlimexError
 from .._circuits.compiler import Compiler
 from .._circuits.evolution import Evolution, ProductFormula
 from .._files import expectations
 from .._files.counts import Counts
-from .._flows.flow import ROUNDING
 from .._linear.assembled import largest
 from .._readout import amplitudes, checks, stored
 from .._readout.answer import Answer

@@ -14,14 +14,13 @@ from .._accuracy.assessment import Assessment
 from .._accuracy.dense import Dense
 from .._accuracy.grids import box_of
 from .._accuracy.report import Accuracy, Expectation
-from .._base.budget import ErrorBudget
+from .._base.budget import ROUNDING, ErrorBudget
 from .._base.errors import warn
 from .._base.options import Trotter, evolution_of
 from .._costs import counting, totals
 from .._costs.resources import Resources
 from .._files import expectations
 from .._files.counts import Counts
-from .._flows.flow import ROUNDING
 from .._linear.assembled import largest
 from .._readout import stored
 from .._results.solution import Solution

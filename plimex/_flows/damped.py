@@ -4,38 +4,22 @@ Each singular value s of H is an oscillator of frequency √(s² − γ²/4) tha
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.budget import ErrorBudget
-from .._base.errors import PlimexError
 from .._base.options import Options
 from .._linear import singular, spectra
 from .._linear.assembled import AssembledSystem, largest
-from .._precondition.base import Preconditioned
-from .._precondition.block import SPREAD_POWER
-from .flow import Bounds, Flow, Splitting, best_of, small_root, split_source
+from .._precondition.conditioned import Conditioned
+from .flow import Bounds, Flow, Splitting, small_root, split_source
 
 _DAMPING_RATIO = 0.95  # of the slowest oscillator: just short of critical, where its envelope would have no bound
 _OVERSHOOT = 1 / math.sqrt(1 - _DAMPING_RATIO**2)  # of that envelope
-_LEAST_RESPONSE = 0.1  # of what a step's source alone would make of y; only its logarithm enters the cost
 _ENCODING_OVERHEAD = 1.45  # of a sum of unitaries over ‖H‖: 1.2 to 2.1 on random systems
 _ROUNDS_PER_CONDITION = 6.0  # times ‖H‖/γ, in which the response to a defect is found to a few percent
-
-# Thresholds of the search.
-_SOUND = 2.0  # κ for each stage, up to which little is left to gain: a conserved quantity alone gives 4/π
-_POOR, _POOR_PER_STAGE = 500.0, 3.0  # κ beyond which the last resorts are tried
 _NEAR_IDENTITY = 30.0  # κ up to which the Richardson flow can be the cheaper
-_GROWTHS = (2.0, 4.0, 8.0, 12.0, 18.0, 26.0)  # logarithms of the weight across all steps, for a solution that grows
-_GROWTH_PENALTY = 1 / 3  # weights shorten any chain, at the last step's expense; with this they pay only for growth
-_WORTH_RESCALING = 0.8  # a larger factor for the first step's rows changes the cost by a few percent
-_UNEQUAL_UNITS = 1.5  # the ratio from which equal units can halve the shots
-_MOST_DOUBLINGS = 4  # of the last step's weight, which is 256 times the idle steps; the error allowed falls with it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,89 +51,20 @@ class DampedFlow(Flow):
         return f"γ = {self.damping:.3g}"
 
 
-class Damped(Bounds):
-    """`sigma` comes down to σ_min(H) as it is refined, and is then a lower bound on it; 0 if it cannot be found."""
+class Damped(Conditioned, Bounds):
+    """The damping and the length of the flow follow from σ_min(H)."""
 
     name = "damped"
     qubit_price = 1.5  # the profile's width barely changes the depth, so a qubit more can pay
 
-    def __init__(
-        self, preconditioned: Preconditioned, budget: ErrorBudget, sigma: float | None = None, norm: float = 0.0
-    ) -> None:
-        super().__init__(preconditioned, budget)
-        self.sigma, self.norm = sigma or 0.0, norm
-        self._lanczos = singular.SingularValues(self.system.H) if sigma is None else None
-        self.refine()
-
-    @property
-    def condition(self) -> float:
-        return self.norm / self.sigma if self.sigma else math.inf
-
-    @property
-    def response(self) -> float:
-        """An upper bound on ‖u‖/‖F‖."""
-        return 1 / self.sigma
-
-    def cost(self) -> float:
-        """About the depth, with a penalty on the change of unknowns and on the weights of the steps."""
-        spread = np.max(self.preconditioned.column_weights) ** _GROWTH_PENALTY * self.scaling_condition**SPREAD_POWER
-        return float(self.preconditioned.penalty * self.condition * spread)
-
-    def refine(self) -> bool:
-        if self._lanczos is None:
-            return False
-        self.sigma, self.norm, final = self._lanczos.advance()
-        if final:
-            self._lanczos = None
-        return True
-
-    def is_sound(self, stages: int) -> bool:
-        return self._is_within(_SOUND * (stages + 1))
-
-    def is_poor(self, stages: int) -> bool:
-        return self.condition > _POOR + _POOR_PER_STAGE * stages
-
     def is_near_identity(self) -> bool:
-        return self._is_within(_NEAR_IDENTITY)
-
-    @classmethod
-    def with_growth(cls, estimates: Sequence[Self]) -> list[Self]:
-        weighted = []
-        for kind in dict.fromkeys(bounds.preconditioned.kind for bounds in estimates):
-            best = min((bounds for bounds in estimates if bounds.preconditioned.kind == kind), key=cls.cost)
-            system = best.system
-            progress = ((system.t[1:] - system.t[1]) / system.span)[system.step_of]
-            for weights in np.exp(np.outer(_GROWTHS, progress)):
-                weighted.append(cls(best.preconditioned.weighted("weighted steps", 1 / weights, weights), best.budget))
-        return weighted
-
-    def tuned(self, for_shots: bool) -> Self:
-        best = self._with_lighter_start(2.0 if for_shots else 1.0) if self.preconditioned.rescalable else self
-        return best._in_equal_units() if for_shots and not self.preconditioned.formulas else best
-
-    def for_last_step(self) -> Self:
-        """Idle steps that repeat the last one make it likelier, for a deeper circuit.
-
-        Multiplying its unknowns by g = √(their number) does the same, and takes no more qubits. The depth and K go as
-        1/σ_min, and the last step's amplitude as g.
-        """
-        system, best, gain = self.system, self, 1.0
-        for g in math.sqrt(system.steps) * 2.0 ** np.arange(-1, _MOST_DOUBLINGS):
-            if g > 1:
-                columns = np.where(system.step_of == system.steps - 1, 1 / g, 1.0)
-                idle = self._settled_on(self.preconditioned.weighted(f"{g**2:.0f} idle steps", 1.0, columns))
-                if idle.sigma**2 * g <= best.sigma**2 * gain:
-                    break
-                best, gain = idle, g
-        return best
+        return self.is_within(_NEAR_IDENTITY)
 
     def profile_widths(self, for_shots: bool) -> tuple[float, ...]:
         return 1.5, 2.0, 2.5, 3.0, 3.5  # μ hardly adds to the depth here, so a narrow profile is nearly free
 
     def sized(self, options: Options, for_shots: bool) -> Flow:
-        best_of([self])
-        if not self.sigma:
-            raise PlimexError("The block system is singular, or too ill-conditioned to find its least singular value")
+        self.require_invertible()
         accuracy = self.budget.flow * self.budget.solve
         needed = math.log(_OVERSHOOT * self._distance(options) / accuracy) / (_DAMPING_RATIO * self._gap(options.K))
         flow = self.embed(options.t_evol or needed, options.embedding or "state", options.K)
@@ -177,25 +92,12 @@ class Damped(Bounds):
             damping=damping,
         )
 
-    def numbers(self) -> dict[str, Any]:
-        best_of([self])
-        return {"sigma": self.sigma, "norm": self.norm}
-
     def memory(self, time: float) -> float:
         return 1 / self.sigma
 
     def splitting(self, flow: Flow) -> Splitting:
         assert isinstance(flow, DampedFlow)
         return SteadyProbes(self.system, flow)
-
-    def greatest_error(self, residual: np.ndarray) -> float:
-        return self.readout_gain * spectra.norm(residual) / self.sigma
-
-    @cached_property
-    def solution_size(self) -> float:
-        """The proven bound is far too low if y0 is zero and some unknowns are scaled by ε, so F is a guide too."""
-        driven = (self.system.to_physical @ self.system.F).reshape(self.system.stages, -1)
-        return max(self.proven_size, _LEAST_RESPONSE * largest(driven) / self.norm)
 
     def wave_gain(self, flow: Flow, sensitivity: float) -> float:
         return min(super().wave_gain(flow, sensitivity), sensitivity)
@@ -208,49 +110,8 @@ class Damped(Bounds):
         return self.sigma
 
     def _distance(self, options: Options) -> float:
-        """The flow starts ‖u‖ from its limit. This bounds that in the measure of `tol`, by the size of y or of F."""
-        F, gain = self.system.F, self.scaling_condition * math.sqrt(self.system.stages)
-        if F.any():
-            gain = min(gain, self.readout_gain * (spectra.norm(F) / self.solution_size) * self.response)
-        return max(gain, 1.0)
-
-    def _is_within(self, condition: float) -> bool:
-        return best_of([self], lambda _: self.condition > condition).condition <= condition
-
-    def _settled_on(self, preconditioned: Preconditioned) -> Self:
-        return best_of([type(self)(preconditioned, self.budget)])
-
-    def _with_lighter_start(self, power: float) -> Self:
-        """Shrink the first step's rows, which hold y0. That lowers ‖F‖, and so the repetitions, faster than σ_min.
-
-        A run costs depth × repetitions^`power`. For a chain of N steps and a factor f, 1/σ_min² grows by about the
-        share (2/N)(1/f² − 1).
-        """
-        system = self.system
-        if not self.sigma or not system.F.any():
-            return self
-        share = (spectra.norm(system.F[: system.starts[1]]) / spectra.norm(system.F)) ** 2
-        factors, length = np.geomspace(1e-2, 1, 100), min(system.stages, self.condition)
-        costs = (1 + 2 / length * (factors**-2 - 1)) ** (1 + power) * (1 - share + share * factors**2) ** power
-        if (factor := float(factors[costs.argmin()])) > _WORTH_RESCALING:
-            return self
-        rows = np.where(system.step_of == 0, factor, 1.0)
-        lighter = self._settled_on(self.preconditioned.weighted(f"first step × {factor:.2g}", rows, 1.0))
-        rise, fall = lighter.condition / self.condition, math.sqrt(1 - share + share * factor**2)
-        return lighter if rise ** (1 + power) * fall**power < 1 else self
-
-    def _in_equal_units(self) -> Self:
-        """Shots go as the square of the largest unit among the unknowns. Equal units often leave σ_min as it is."""
-        units = abs(self.system.to_physical).max(axis=0).toarray().ravel()
-        if units.max() < _UNEQUAL_UNITS * units.min():
-            return self
-
-        def effort(bounds: Damped) -> float:
-            """Depth × shots, up to a factor that both share. It can only rise as σ_min is refined."""
-            return bounds.condition * (bounds.readout_gain / bounds.sigma) ** 2 if bounds.sigma else math.inf
-
-        even = type(self)(self.preconditioned.scaled("equal units", np.ones(len(units)), 1 / units), self.budget)
-        return min(self, best_of([even], lambda _: effort(even) >= effort(self)), key=effort)
+        """The flow starts ‖u‖ from its limit, which is this much in the measure of `tol`."""
+        return self.error_gain
 
 
 class SteadyProbes:

@@ -8,9 +8,10 @@ from typing import Self
 
 import numpy as np
 
+from .._base.budget import ROUNDING
 from .._base.options import Options
 from .._linear import spectra
-from .flow import AVERAGING, ROUNDING, Flow
+from .flow import AVERAGING, Flow
 from .richardson import HARMLESS_GROWTH, Richardson
 
 _EARLY_SHARE = 1 / 8  # of ‖F‖·t, which y keeps for as long as ‖H‖·t < 1

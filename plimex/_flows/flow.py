@@ -2,27 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, ClassVar, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.budget import ErrorBudget
 from .._base.errors import InputError
 from .._base.options import Options
 from .._linear import spectra
-from .._linear.matrices import BlockMatrix, Factored, rows_of
-from .._precondition.base import Preconditioned
+from .._linear.matrices import BlockMatrix
+from .._precondition.bounds import FELT_CONDITION, SystemBounds
+from .._precondition.bounds import best_of as best_of
 
-ROUNDING = 4e-16  # of one term of an evolution: two roundings of double precision
 AVERAGING = 8.0  # by how much a sum over the post-selected points damps a ripple at the p grid's cutoff
-
-# Only about ‖u‖ of the state reaches the unknowns in the modes that the p grid cuts, and of a change of unknowns
-# with the condition number κ, read-out magnifies their errors by about κ/10 (benchmarks/schemes.py).
-_FELT_CONDITION = 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -130,53 +124,17 @@ class Splitting(Protocol):
         """If the last steps must be `last` long, the longest that earlier ones may be for the first probe."""
 
 
-class Bounds(ABC):
-    """What one kind of flow needs to know of one preconditioned system. Finding that solves no system.
-
-    The search calls the methods up to `sized`; the circuits and the read-out use the rest.
-    """
+class Bounds(SystemBounds):
+    """What one kind of flow needs to know of one preconditioned system, and the flow that follows from that."""
 
     name: ClassVar[str]
     projects: ClassVar[bool] = False  # as its flow does
-    steady: ClassVar[bool] = True  # whether the answer is its steady state, and so has a residual
     most_p_qubits: ClassVar[int] = 26  # a state beyond any memory
     qubit_price: ClassVar[float]  # the factor in cost that one more qubit of p must save
-
-    def __init__(self, preconditioned: Preconditioned, budget: ErrorBudget) -> None:
-        self.preconditioned, self.system, self.budget = preconditioned, preconditioned.system, budget
-
-    @abstractmethod
-    def cost(self) -> float:
-        """A figure by which to rank systems for this flow. It can only rise as the bounds are refined."""
-
-    def refine(self) -> bool:
-        """Work a little on the bounds, and say whether any work was left."""
-        return False
-
-    @abstractmethod
-    def is_sound(self, stages: int) -> bool:
-        """Whether no other preconditioner can gain much, if the shortest system on offer has so many stages."""
-
-    def is_poor(self, stages: int) -> bool:
-        """Whether the preconditioners of last resort are worth their classical work."""
-        return False
 
     def is_near_identity(self) -> bool:
         """Whether H is so well conditioned that another flow may be cheaper."""
         return False
-
-    @classmethod
-    def with_growth(cls, estimates: Sequence[Self]) -> list[Self]:
-        """Further systems, whose time steps are weighted for a solution that grows."""
-        return []
-
-    def tuned(self, for_shots: bool) -> Self:
-        """The same, with any small changes that make runs succeed more often."""
-        return self
-
-    def for_last_step(self) -> Self:
-        """The same, with weights that make the last time step likelier."""
-        return self
 
     @abstractmethod
     def profile_widths(self, for_shots: bool) -> tuple[float, ...]:
@@ -190,22 +148,6 @@ class Bounds(ABC):
     def embed(self, time: float, embedding: str, K: float | None) -> Flow:
         """The flow with the source in its anchor or its coupling. Unless `K` is given, it minimises the repetitions."""
 
-    def numbers(self) -> dict[str, Any]:
-        """What was found of H, as keywords of the constructor."""
-        return {}
-
-    def knowing(self, response: float, size: float, origin: str) -> Self:
-        """For a flow that projects: with ‖u‖/‖F‖ and max_n ‖y_n‖, or 0 for either, as they are known from `origin`."""
-        return self
-
-    def for_any_source(self) -> Self:
-        """Without what it knows of the solution."""
-        return self
-
-    def on(self, preconditioned: Preconditioned) -> Self:
-        """The bounds for a system whose H has the same singular values, without finding them again."""
-        return type(self)(preconditioned, self.budget, **self.numbers())
-
     @abstractmethod
     def memory(self, time: float) -> float:
         """How much a change of H by a matrix of norm 1 changes u, relatively, over a flow of this `time`."""
@@ -217,82 +159,17 @@ class Bounds(ABC):
         """How fast H alone can make the state grow, which adds to p◇."""
         return 0.0
 
-    @abstractmethod
-    def greatest_error(self, residual: np.ndarray) -> float:
-        """An upper bound on max_n ‖y_n − ref_n‖, from the residual F − H u."""
-
-    def least_error(self, residual: np.ndarray) -> float:
-        """A lower bound on the largest error of a stage in physical units, from the residual F − H u."""
-        system = self.system
-        if isinstance(system.H, Factored):
-            scale = self.norm * spectra.norm_bound(system.from_physical) * math.sqrt(system.stages)
-            return spectra.norm(residual) / scale
-        physical = sp.csr_array(abs(system.H.tocsr() @ system.from_physical))
-        sums = spectra.line_sums(physical)[0]
-        ratios = np.abs(residual) / sums
-        shares = np.bincount(physical.indices, physical.data / sums[rows_of(physical)])
-        stages_seen = np.bincount(system.step_of).max() + (1 if system.bidiagonal else 2)
-        return float(max(ratios.max(), system.step_norms(ratios).max() / np.sqrt(shares.max() * stages_seen)))
-
-    @cached_property
-    def norm(self) -> float:
-        """An upper bound on ‖H‖."""
-        return spectra.norm_bound(self.system.H.tocsr())
-
-    @cached_property
-    def readout_gains(self) -> np.ndarray:
-        """For each time step, how much an error in the unknowns can grow on the way to physical units."""
-        system = self.system
-        rows, columns = spectra.line_sums(system.physical.matrix)
-        row_peaks = rows.reshape(system.steps, -1).max(axis=1)
-        return np.sqrt(row_peaks) * np.sqrt(np.maximum.reduceat(columns, system.starts[:-1]))
-
-    @property
-    def readout_gain(self) -> float:
-        return float(self.readout_gains.max())
-
-    @cached_property
-    def scaling_condition(self) -> float:
-        """The condition number of the change of unknowns."""
-        return self.readout_gain * spectra.norm_bound(self.system.from_physical)
-
-    @cached_property
-    def proven_size(self) -> float:
-        """A lower bound on max_n ‖y_n‖, in which a scheme's stages count too."""
-        return max(spectra.norm(self.system.y0), self.least_error(self.system.F))
-
-    @property
-    def solution_size(self) -> float:
-        """The max_n ‖y_n‖ that the plan is made for."""
-        return self.proven_size
-
-    @property
-    def least_norm(self) -> float:
-        """A lower bound on ‖u‖."""
-        return spectra.norm(self.system.F) / self.norm
-
     def wave_gain(self, flow: Flow, sensitivity: float) -> float:
         """How much the profile's defect grows on its way into the answer.
 
-        `sensitivity` has all of z(0) reach the unknowns in the cut modes. Its geometric mean with what is
-        sure to reach them keeps a wide margin.
+        `sensitivity` has all of z(0) reach the unknowns in the cut modes. Only about ‖u‖ is sure to
+        reach them, and the geometric mean of the two keeps a wide margin.
         """
-        return math.sqrt(sensitivity * math.exp(flow.p_diamond) * max(1.0, _FELT_CONDITION * self.scaling_condition))
+        return math.sqrt(sensitivity * math.exp(flow.p_diamond) * max(1.0, FELT_CONDITION * self.scaling_condition))
 
     @abstractmethod
     def rounded_terms(self, flow: Flow) -> float:
         """The terms of the evolution whose rounding errors add up, as a random walk."""
-
-
-SomeBounds = TypeVar("SomeBounds", bound=Bounds)
-
-
-def best_of(estimates: Sequence[SomeBounds], give_up: Callable[[SomeBounds], bool] = lambda _: False) -> SomeBounds:
-    """The cheapest. Only the one in the lead is refined, until it is final or `give_up` holds for it."""
-    while True:
-        best = min(estimates, key=lambda bounds: bounds.cost())
-        if give_up(best) or not best.refine():
-            return best
 
 
 def split_source(F: np.ndarray, start: np.ndarray, time: float, embedding: str) -> tuple[str, np.ndarray, np.ndarray]:

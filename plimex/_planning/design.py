@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.budget import ErrorBudget
+from .._base.budget import ROUNDING, ErrorBudget
 from .._base.options import Options
-from .._flows.flow import AVERAGING, ROUNDING, Bounds, Flow
+from .._flows.flow import AVERAGING, Bounds, Flow
+from .._flows.kernel import Kernel
 from .._linear import spectra
 from .._linear.assembled import AssembledSystem
 from .._linear.system import LinearSystem
@@ -95,7 +96,7 @@ class Design:
 
     def _on(self, preconditioned: Preconditioned, same_data: bool = False) -> "Design":
         bounds, old, options = self.bounds.on(preconditioned), self.flow, self.goal.options
-        if bounds.projects and not same_data:  # it was sized for the norm of its own solution
+        if isinstance(bounds, Kernel) and not same_data:  # it was sized for the norm of its own solution
             bounds = bounds.for_any_source()
             flow = bounds.sized(options, self.goal.shots)
             ((grid, certified),) = p_grids(bounds, flow, options, (self.grid.profile.width,))

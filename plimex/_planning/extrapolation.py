@@ -7,9 +7,10 @@ import numpy as np
 
 from .._base.budget import ErrorBudget
 from .._base.errors import PlimexError
-from .._flows.flow import Bounds, best_of
+from .._flows.flow import Bounds
 from .._linear import spectra
 from .._precondition.base import Formulas, Preconditioned
+from .._precondition.bounds import best_of
 
 _POWER_LAW = 0.85  # the ratio of successive changes above which a quantity grows for ever, and does not converge
 _CONVERGED = 0.05  # a change of the logarithm in one doubling that is too small to be a power law

@@ -11,12 +11,13 @@ import scipy.sparse as sp
 
 from .._base import progress
 from .._base.errors import InputError, PlimexError
-from .._flows.flow import Bounds, best_of
+from .._flows.flow import Bounds
 from .._flows.kinds import flows_for, is_the_papers, rival_of
 from .._linear.matrices import Factored
 from .._linear.system import LinearSystem
 from .._precondition import as_gates, order, user_start
 from .._precondition.base import Preconditioned, Preconditioner
+from .._precondition.bounds import best_of
 from . import gate_estimate, sizing
 from .design import Design
 from .goal import Goal

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 
+from .._base.budget import ROUNDING
 from .._base.errors import InputError, PlimexError
-from .._flows.flow import ROUNDING, Bounds, Flow
+from .._flows.flow import Bounds, Flow
 from .._linear.system import LinearSystem
 from .._precondition import dense
 from . import extrapolation

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from .._base.budget import ROUNDING
 from .._base.errors import InputError, warn
-from .._flows.flow import ROUNDING
 from .._linear import spectra
 from .._linear.assembled import largest
 from .._linear.classical import Reference
