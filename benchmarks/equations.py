@@ -1,7 +1,7 @@
 """Queries against the grid for each kind of typed equation, and against eps for the kinetic ones.
 
 Usage: python benchmarks/equations.py [part of a name ...]. It plans, and runs nothing. Each problem in time takes
-8 steps of IMEX Euler, and tol is 1e-3.
+8 steps of IMEX Euler, and tol is 1e-3. A query is a call to the block encoding.
 """
 
 import sys
@@ -59,7 +59,7 @@ def queries(settings, points):
     n = points - (settings.get("bc") in ("u = 0", PINNED, CLAMPED) and "geometry" not in settings)
     problem = plimex.PDE(n=[n, VELOCITIES] if "domain" in settings else n, **settings)
     plan = plimex.schrodingerize(problem, 8 if problem.t_end else None, options=plimex.Options(check=False))
-    return f"{plan.resources().queries:,} {plan._design.preconditioned.kind}"
+    return f"{plan.resources('exact').queries:,} {plan._design.preconditioned.kind}"
 
 
 def row(name, cells):

@@ -14,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from cases import dissipative, error, integrated
 from problems.known import ORDERS, distance, fewest_steps, non_normal, relaxation, sine_mode, slope
 
-SCHEMES = [*ORDERS, "sdirk4"]
+SCHEMES = [*ORDERS, "sdirk4", "radau5"]
 
 
 def scheme_error(solver, eps, steps, scheme, **settings):
@@ -108,7 +108,7 @@ def depths():
 
 def grids():
     print("Telegraph sine mode, n = 16, eps = 1e-2: steps, distance of u from the PDE")
-    for steps, settings in ((None, {"beta": 2}), (None, {"beta": 1}), (15, {"grid": "staggered"})):
+    for steps, settings in (("paper", {"beta": 2}), ("paper", {"beta": 1}), (15, {"grid": "staggered"})):
         problem, exact = sine_mode(1e-2, **settings)
         sol = plimex.solve_classical(problem, steps)
         print(f"  {settings!s:22}{len(sol.t) - 1:3}{distance(sol['u'], exact(sol.t)):8.2%}")
