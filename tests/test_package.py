@@ -80,7 +80,14 @@ def test_every_public_name_is_in_the_reference():
     for cls in (plimex.Plan, plimex.Solution, plimex.Options, plimex.Resources, plimex.Estimate):
         names += [name for name in [*vars(cls), *inspect.get_annotations(cls)] if not name.startswith("_")]
     assert [name for name in names if f"{name}`" not in reference and f"{name}(" not in reference] == []
-    assert all(getattr(plimex, name).__doc__ for name in plimex.__all__)
+
+
+def test_every_public_name_is_on_the_site():
+    pages = (Path(__file__).parents[1] / "docs" / "reference").glob("*.md")
+    shown = [name for page in pages for name in re.findall(r"^::: plimex\.(\S+)", page.read_text("utf-8"), re.M)]
+    names = [name for name in plimex.__all__ if name not in ("analysis", "examples")]
+    names += [f"{module}.{name}" for module in ("analysis", "examples") for name in getattr(plimex, module).__all__]
+    assert sorted(shown) == sorted(names)
 
 
 def test_one_name_has_one_meaning_and_no_cache_is_written_from_outside():
