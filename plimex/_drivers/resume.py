@@ -45,7 +45,7 @@ def that_ran(planned: Planned, counts: Counts) -> Planned | None:
             continue
         linear, goal = posed.system, posed.goal(planned.goal)
         if counts.design is None:
-            design = legacy.design_with(counts.belongs_to, linear, replace(goal, in_blocks=_short(counts)))
+            design = legacy.design_with(counts.plan, counts.readout, linear, replace(goal, in_blocks=_short(counts)))
         elif counts.design.get("asked") == designs.asked(goal):
             with suppress(KeyError, TypeError, ValueError, AttributeError, IndexError):  # damaged: as if of another
                 design = designs.design_of(counts.design, linear, goal)

@@ -1,11 +1,11 @@
 """All that the counts files of formats 1 and 2 need in order to open and to resume.
 
-They hold no design, only its signature. So the designs that those releases could have made are made again, one by
-one, until a signature agrees. A run that resumes then stores its design, in the present format.
+They hold no design, only its signature. The design is made again by `frozen`, which calls none of today's search,
+sizing or preconditioners. A run that resumes then stores it, in the present format.
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,17 +13,17 @@ from typing import Any
 from .._base.budget import ErrorBudget, GateShares
 from .._base.errors import InputError, PlimexError
 from .._base.validate import refusal
-from .._flows.flow import Bounds, best_of
-from .._flows.kinds import BY_NAME
 from .._linear.system import LinearSystem
-from .._planning import sizing
 from .._planning.design import Design
 from .._planning.goal import Goal
-from .._precondition import dense, order, user_start
 from .._schemes.request import Request
+from .frozen import flows, systems, weights
+from .frozen.signature import Signature, agree
 from .text import FilePath
 
 FORMATS = (1, 2)
+
+_SIZING_OPTIONS = ("K", "t_evol", "bound", "p_qubits")
 
 
 def completed(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -64,9 +64,39 @@ def first_steps(request: Request) -> Request | None:
     return replace(request, steps=steps) if request.steps is None and request.method == "imex" and steps else None
 
 
-def design_with(matches: Callable[[list[float]], bool], linear: LinearSystem, goal: Goal) -> Design | None:
-    """The design for shots whose signature `matches`, if either release could have made one for this goal."""
-    budget = ErrorBudget(
+def design_with(signature: list[float], readout: Any, linear: LinearSystem, goal: Goal) -> Design | None:
+    """The design for shots that has this `signature`, if either release could have made one for this goal."""
+    if len(signature) != len(Signature._fields) or _ran_with_other_options(readout, goal):
+        return None
+    stored, goal = Signature(*signature), replace(goal, budget=_budget(goal), shots=True)
+    loads_y0 = linear.equation.start is not None and not linear.continuous
+    for damped in _kinds_of_flow(linear, goal):
+        for plain in systems.offered(linear, goal.precondition):
+            with suppress(PlimexError, ArithmeticError, ValueError):  # the numbers are damaged, or of another system
+                for weighted in weights.fitting(weights.with_y0(linear, plain) if loads_y0 else plain, damped, stored):
+                    for design in flows.designs(weighted, damped, stored, linear, goal):
+                        if design.qubits == stored.qubits and all(map(agree, design.signature, stored)):
+                            return design
+    return None
+
+
+def _kinds_of_flow(linear: LinearSystem, goal: Goal) -> list[bool]:
+    """For each flow that the goal allows, whether it is the damped one."""
+    if linear.continuous:
+        return [False]
+    return [flow == "damped" for flow in ("richardson", "damped") if goal.options.flow in (None, flow)]
+
+
+def _ran_with_other_options(readout: Any, goal: Goal) -> bool:
+    """The signature does not tell whether the user fixed one of its numbers, but a read-out does."""
+    with suppress(KeyError, TypeError):
+        return any(readout["settings"]["options"][name] != getattr(goal.options, name) for name in _SIZING_OPTIONS)
+    return False
+
+
+def _budget(goal: Goal) -> ErrorBudget:
+    """The shares of `tol` in both releases."""
+    return ErrorBudget(
         goal.budget.tol,
         goal.budget.steps,
         flow=0.3,
@@ -76,38 +106,3 @@ def design_with(matches: Callable[[list[float]], bool], linear: LinearSystem, go
         qsp=GateShares(approximation=0.2, entries=0.1, synthesis=0.1, modes=0.1, loss=0.02),
         short=GateShares(modes=0.5),
     )
-    goal = replace(goal, budget=budget, shots=True)
-    options = goal.options
-    if linear.equation.start and not linear.continuous:
-        options = user_start.in_the_state(options)
-    for bounds in _all_bounds(linear, goal):
-        with suppress(PlimexError):
-            for design in sizing.on_p_grids(linear, bounds, bounds.sized(options, True), goal):
-                if design.grid.qubits <= bounds.most_p_qubits and matches(design.signature):
-                    return design
-    return None
-
-
-def _all_bounds(linear: LinearSystem, goal: Goal) -> Iterator[Bounds]:
-    flows = ["direct"] if linear.continuous else ["richardson", "damped"]
-    kinds = ["diagonal", "spectral", "block", "dense"] if goal.precondition == "auto" else [goal.precondition]
-    if goal.precondition == "auto" and not dense.affordable(linear):
-        kinds.remove("dense")
-    for preconditioner in (one for kind in kinds for one in order.BY_NAME[kind]):
-        with suppress(PlimexError):
-            for candidate in preconditioner(linear):
-                for flow in flows if goal.options.flow is None else [goal.options.flow]:
-                    yield from _variations(linear, BY_NAME[flow](candidate, goal.budget))
-
-
-def _variations(linear: LinearSystem, plain: Bounds) -> Iterator[Bounds]:
-    sound = plain.is_sound(plain.system.stages)
-    for weighted in [plain, *([] if sound else type(plain).with_growth([plain]))]:
-        if best_of([weighted], lambda bounds: bounds.is_poor(10**3)).is_poor(10**3) and weighted is not plain:
-            continue  # no release ran shots on a system as poor as this
-        bounds = weighted.tuned(for_shots=True)
-        if linear.equation.start and not linear.continuous:
-            bounds = type(bounds)(user_start.with_y0(linear, bounds.preconditioned), bounds.budget)
-        yield bounds
-        if (idle := best_of([bounds]).for_last_step()) is not bounds:
-            yield idle
