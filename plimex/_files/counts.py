@@ -156,6 +156,12 @@ class Counts:
         return sum(len(one.jobs) for one in self._all)
 
     @property
+    def labels(self) -> frozenset[str]:
+        """Those of the circuits that have counts, or are in flight."""
+        in_flight = [label for label, _ in self.pending["circuits"]] if self.pending else []
+        return frozenset([*(job["label"] for job in self.jobs), *in_flight])
+
+    @property
     def _all(self) -> "list[Counts]":
         whole = self._whole or self
         return [whole, *(whole.rounds or ())]

@@ -42,7 +42,13 @@ class Setting:
 
 @dataclass(frozen=True, eq=False)
 class Tomography:
-    """How a run with shots reads all unknowns of `design`. `known` is their value, if a classical check gave it."""
+    """How a run with shots reads all unknowns of `design`.
+
+    Attributes:
+        known: their value, if a classical check gave it.
+        begun: the labels of the circuits that an earlier run has sent. Their modes are never dropped, as rounding
+            alone decides which of the equally heavy modes ±μ is.
+    """
 
     design: Design
     by_mode: bool = False
@@ -50,6 +56,7 @@ class Tomography:
     mitigate: bool = False
     short: ShortCircuits | None = None
     known: np.ndarray | None = None
+    begun: frozenset[str] = frozenset()
 
     @property
     def reads_anchor(self) -> bool:
@@ -98,12 +105,14 @@ class Tomography:
             ]
         shares = design.grid.folded_shares if design.real else design.grid.mode_shares
         norm = design.flow.norm / design.flow.kept
-        by_weight = np.argsort(np.abs(shares), kind="stable")
+        begun = {label.split()[1] for label in self.begun if label.startswith("mode ")}
+        weights = np.where([str(k) in begun for k in range(len(shares))], np.inf, np.abs(shares))
+        by_weight = np.argsort(weights, kind="stable")
         share = (design.budget.short if self.short else design.budget.product).modes
         budget = share * design.tol * design.solution_size / (norm * design.bounds.readout_gain)
         return [
             Setting(f"mode {k} {name}", angle + np.angle(shares[k]), unit * abs(shares[k]) * norm / self._entry, mu)
-            for k in np.sort(by_weight[np.cumsum(np.abs(shares[by_weight])) > budget]).tolist()
+            for k in np.sort(by_weight[np.cumsum(weights[by_weight]) > budget]).tolist()
             for mu in [float(design.grid.mu[k])]
             for name, angle, unit in quadratures
         ]

@@ -35,6 +35,8 @@ SHORT = "exact blocks by multiplexed rotations"  # stored counts are known by th
 
 def run(job: Job, tomography: Tomography, evolution: Evolution, summary: Mapping[str, Any]) -> Answer:
     """`summary` is stored with the counts, so that they give a whole solution with no plan."""
+    if tomography.by_mode:
+        tomography = replace(tomography, begun=_begun(job, tomography.design))
     design, shots, settings = tomography.design, job.shots or 0, tomography.settings
     tomography.require_shots(shots)
     circuits, ideal = [], {}
@@ -84,9 +86,16 @@ def from_counts(design: Design, counts: Counts) -> Answer:
     """The answer in the counts of a run of `design`. Without their read-out, it is made again."""
     if counts.readout is not None:
         return stored.decoded(counts, "counts")[0].answer(counts)
-    return Decoder.of(Tomography(design, bool(counts.run.get("by_mode")), bool(counts.run.get("amplify"))), {}).answer(
-        counts
-    )
+    by_mode, amplify = bool(counts.run.get("by_mode")), bool(counts.run.get("amplify"))
+    return Decoder.of(Tomography(design, by_mode, amplify, begun=counts.labels), {}).answer(counts)
+
+
+def _begun(job: Job, design: Design) -> frozenset[str]:
+    """The labels of the circuits that the run which `job` resumes has sent."""
+    if job.round is not None:
+        return job.round.labels
+    earlier = Counts.earlier(job.options.counts_file) if job.options.counts_file or job.backend.hardware else ()
+    return next((counts.labels for counts in earlier if counts.belongs_to(design.signature)), frozenset())
 
 
 def measured_bits(design: Design) -> tuple[int, ...]:
