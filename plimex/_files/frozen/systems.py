@@ -33,7 +33,7 @@ def offered(linear: LinearSystem, precondition: str) -> Iterator[Preconditioned]
         affordable = linear.equation.size**2 * linear.steps <= _DENSE_UNASKED
         kinds = ["diagonal", "spectral", "block", *(["dense"] if affordable else [])]
     for kind in kinds:
-        with suppress(PlimexError, la.LinAlgError):  # then no release could take this kind either
+        with suppress(PlimexError, ValueError):  # too large or singular, so that no release took this kind
             if linear.continuous:
                 yield from _changes_of_unknowns(linear, kind)
             elif kind in _BY_KIND:
@@ -105,44 +105,48 @@ def _spectral(linear: LinearSystem) -> Iterator[Preconditioned]:
 
 def _dense(linear: LinearSystem) -> Iterator[Preconditioned]:
     """Each step is inverted whole, to u_n = G_n u_{n−1} + f_n: as it is, and in bases that make every ‖G_n‖ ≤ 1."""
-    size, steps = linear.equation.size, linear.steps
-    system = _inverted(linear.assembled, np.zeros(size, int))
-    H = system.H.tocsr()
-
-    def response(n: int, back: int) -> np.ndarray:
-        """Of step n to the result of an earlier step."""
-        if n < back:
-            return np.zeros((size, size))
-        return -H[n * size : (n + 1) * size, (n - back) * size : (n - back + 1) * size].toarray()
-
-    reach = 2 if system.step_part(2).count_nonzero() else 1
-    G = [response(n, 1) for n in range(steps)]
-    if reach == 2:  # a two-step scheme carries the previous result along
-        G = [np.block([[np.zeros((size, size)), np.eye(size)], [response(n, 2), G[n]]]) for n in range(steps)]
-    bases, work = [np.eye(reach * size)] * steps, "inverted each step's whole matrix, and applied that to the data"
-    yield Preconditioned("dense", _in_bases(system, G, bases), work=work)
+    system, size, steps = linear.assembled, linear.equation.size, linear.steps
+    memory.require(16 * _BYTES_PER_ENTRY * steps * size**2, "The inverted steps", "use a smaller problem")
+    last, older, sources, responses = zip(*(_inverted_step(system, n) for n in range(steps)), strict=True)
+    G = list(last)
+    if any(block.any() for block in older):  # a two-step scheme carries the previous result along
+        G = [np.block([[np.zeros((size, size)), np.eye(size)], list(row)]) for row in zip(older, last, strict=True)]
+    width = len(G[0])
+    plain, contractive = [np.eye(width)] * steps, [np.eye(width)] * steps
     for n in reversed(range(steps - 1)):
-        bases[n] = np.linalg.qr(np.vstack([bases[-1], bases[n + 1] @ G[n + 1]])).R
-    yield Preconditioned("dense", _in_bases(system, G, bases), work=work)
+        contractive[n] = np.linalg.qr(np.vstack([np.eye(width), contractive[n + 1] @ G[n + 1]])).R
+    for bases in (plain, contractive):
+        inverses = [la.solve_triangular(basis, np.eye(width)) for basis in bases]
+        below = _block_diagonal([bases[n] @ G[n] @ inverses[n - 1] for n in range(steps)])
+        of_results = _block_diagonal([basis[:, -size:] for basis in bases])
+        to_rows = of_results @ _block_diagonal(list(responses))
+        dense = replace(
+            system,
+            H=sp.csr_array(sp.eye_array(steps * width) - below @ sp.eye_array(steps * width, k=-width)),
+            F=of_results @ np.concatenate(sources),
+            step_of=np.repeat(np.arange(steps), width // size),
+            to_physical=_block_diagonal(inverses),
+            from_physical=_block_diagonal(bases),
+            to_rows=to_rows,
+            rounding=abs(to_rows) @ _sizes_of_terms(system),
+            results_only=True,
+            reach=1,
+        )
+        yield Preconditioned("dense", dense, work="inverted each step's whole matrix, and applied that to the data")
 
 
-def _in_bases(system: AssembledSystem, G: list[np.ndarray], bases: list[np.ndarray]) -> AssembledSystem:
-    """An inverted `system` whose steps are `G`, with the unknowns of each step in its own basis."""
-    size, steps, reach = system.size, system.steps, len(bases[0]) // system.size
-    inverses = [la.solve_triangular(basis, bases[-1]) for basis in bases]
-    below = _block_diagonal([bases[n] @ G[n] @ inverses[n - 1] for n in range(steps)])
-    rows, total = _block_diagonal([basis[:, -size:] for basis in bases]), steps * reach * size
-    return replace(
-        system,
-        H=sp.csr_array(sp.eye_array(total) - below @ sp.eye_array(total, k=-reach * size)),
-        F=rows @ system.F,
-        step_of=np.repeat(np.arange(steps), reach),
-        to_physical=_block_diagonal(inverses),
-        from_physical=_block_diagonal(bases),
-        to_rows=rows @ system.to_rows,
-        rounding=abs(rows) @ system.rounding,
-        reach=1,
-    )
+def _inverted_step(system: AssembledSystem, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """How the result of step n follows from the last result, from the one before, from F, and from any other F."""
+    size, (start, stop) = system.size, system.starts[n : n + 2]
+    rows = system.H.tocsr()[start:stop]
+    ends = [system.starts[n - back] if n > back else None for back in (0, 1)]
+    earlier = [-rows[:, end - size : end].toarray() if end else np.zeros((stop - start, size)) for end in ends]
+    block = rows[:, start:stop].toarray()
+    peaks = np.abs(block).max(axis=1, keepdims=True).clip(1e-300)
+    factors = la.lu_factor(block / peaks)
+    result = la.lu_solve(factors, np.column_stack([*earlier, system.F[start:stop]]) / peaks)[-size:]
+    response = la.lu_solve(factors, np.eye(stop - start)[:, -size:], trans=1).T / peaks.T
+    return result[:, :size], result[:, size:-1], result[:, -1], response
 
 
 _BY_KIND: dict[str, Callable[[LinearSystem], Iterator[Preconditioned]]] = {
@@ -267,12 +271,10 @@ def _inverted(system: AssembledSystem, clusters: np.ndarray) -> AssembledSystem:
     rows = rows_of(H)
     rest = sp.csr_array((np.where(block[rows] == block[H.indices], 0, H.data), (rows, H.indices)), shape=H.shape)
     rest.eliminate_zeros()
-    kept = np.arange(len(system.F))
+    kept, sizes = np.arange(len(system.F)), _sizes_of_terms(system)
     if (system.row_step[rows_of(rest)] > system.row_step[rest.indices]).all():
         kept, system = system.results, replace(system, step_of=np.arange(system.steps), results_only=True)
     left, identity = _inverse_of_blocks(H, block)[kept], sp.eye_array(len(kept), format="csr")
-    sizes = sp.csr_array((np.abs(H.data), (rows, H.indices % system.size)), shape=(H.shape[0], system.size))
-    rounding = abs(left) @ sp.hstack([sizes, sp.csr_array(np.abs(system.F)[:, None])], format="csr")
     return replace(
         system,
         H=sp.csr_array(identity + left @ rest[:, kept]),
@@ -280,8 +282,15 @@ def _inverted(system: AssembledSystem, clusters: np.ndarray) -> AssembledSystem:
         to_physical=identity,
         from_physical=identity,
         to_rows=left,
-        rounding=rounding if system.basis is None else None,
+        rounding=abs(left) @ sizes if system.basis is None else None,
     )
+
+
+def _sizes_of_terms(system: AssembledSystem) -> sp.csr_array:
+    """The matrix that takes (|y|, 1) to the size of each equation's terms."""
+    H = system.H.tocsr()
+    sizes = sp.csr_array((np.abs(H.data), (rows_of(H), H.indices % system.size)), shape=(H.shape[0], system.size))
+    return sp.hstack([sizes, sp.csr_array(np.abs(system.F)[:, None])], format="csr")
 
 
 def _block_of_rows(system: AssembledSystem, clusters: np.ndarray) -> np.ndarray:

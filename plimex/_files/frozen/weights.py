@@ -23,7 +23,7 @@ _RICHARDSON_BRACKETS = (0.0, 1.0, 2.5, 6.25, 15.625, 39.0625)  # each was bisect
 _FIRST_STEP_FACTORS = np.geomspace(1e-2, 1, 100)[:95]  # up to 0.8
 
 
-class _Weights(NamedTuple):
+class _StageFactors(NamedTuple):
     """One factor for each stage, and what to call them."""
 
     detail: str
@@ -69,9 +69,9 @@ def fitting(plain: Preconditioned, damped: bool, stored: Signature) -> Iterator[
                 yield plain.weighted(detail, rows, columns * idle.factors).scaled("", np.ones(len(units)), units)
 
 
-def _growths(system: AssembledSystem, damped: bool) -> Iterator[_Weights]:
+def _growths(system: AssembledSystem, damped: bool) -> Iterator[_StageFactors]:
     """Units that rise along the steps, for a solution that grows."""
-    yield _Weights("", np.ones(system.stages))
+    yield _StageFactors("", np.ones(system.stages))
     if system.steps == 1:
         return
     if damped:
@@ -82,22 +82,24 @@ def _growths(system: AssembledSystem, damped: bool) -> Iterator[_Weights]:
             parts = 2 ** math.ceil(math.log2((high - low) / 0.2))
             totals += list(np.linspace(low, high, parts + 1)[1:])
     for total in totals:
-        yield _Weights("weighted steps", np.exp(total * progress))
+        yield _StageFactors("weighted steps", np.exp(total * progress))
 
 
-def _first_steps(system: AssembledSystem, damped: bool) -> Iterator[_Weights]:
+def _first_steps(system: AssembledSystem, damped: bool) -> Iterator[_StageFactors]:
     """Smaller rows for the first step, which holds y0."""
-    yield _Weights("", np.ones(system.stages))
+    yield _StageFactors("", np.ones(system.stages))
     for factor in _FIRST_STEP_FACTORS if damped else ():
-        yield _Weights(f"first step × {factor:.2g}", np.where(system.step_of == 0, factor, 1.0))
+        yield _StageFactors(f"first step × {factor:.2g}", np.where(system.step_of == 0, factor, 1.0))
 
 
-def _idle_steps(system: AssembledSystem, damped: bool) -> Iterator[_Weights]:
+def _idle_steps(system: AssembledSystem, damped: bool) -> Iterator[_StageFactors]:
     """Larger unknowns for the last step, for a quantity at the final time."""
-    yield _Weights("", np.ones(system.stages))
+    yield _StageFactors("", np.ones(system.stages))
     for gain in math.sqrt(system.steps) * 2.0 ** np.arange(-1, 4):
         if damped and system.steps > 1 and gain > 1:
-            yield _Weights(f"{gain**2:.0f} idle steps", np.where(system.step_of == system.steps - 1, 1 / gain, 1.0))
+            yield _StageFactors(
+                f"{gain**2:.0f} idle steps", np.where(system.step_of == system.steps - 1, 1 / gain, 1.0)
+            )
 
 
 def _units(system: AssembledSystem, columns: np.ndarray, damped: bool) -> Iterator[tuple[str, np.ndarray]]:
