@@ -113,4 +113,4 @@ def test_other_and_damaged_files_are_refused_or_read_rightly(tmp_path):
             refused += 1
             continue
         np.testing.assert_equal((sol.y, sol.stderr, sol.error_bound), (right.y, right.stderr, right.error_bound))
-    assert refused > 50
+    assert 100 < refused < len(spoilt) - 10  # the rest have lost only a byte that no reader needs

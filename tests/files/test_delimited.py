@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from as_a_user import bad_input
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import plimex
-from plimex._base.errors import InputError
 from plimex._files.tables import read_table
 
 MATRIX = [[-1.5, 2], [0.25, 1000]]
@@ -78,7 +78,7 @@ def test_a_short_table_is_not_taken_for_prose_in_another_encoding(tmp_path, text
 )
 def test_a_first_entry_that_mixed_encodings_garble_is_not_dropped_as_a_header(tmp_path, start, encoding):
     (tmp_path / "a.csv").write_bytes(f"{start}1.5\n2\n3\n".encode(encoding) + "# Wärme\n".encode("cp1252"))
-    with pytest.raises(InputError, match="line 1"):
+    with bad_input(match="line 1"):
         read_table(tmp_path / "a.csv", square=False)
 
 
@@ -130,7 +130,7 @@ def test_complex_entries(tmp_path):
     ],
 )
 def test_doubtful_files_are_refused_with_the_cause(tmp_path, text, square, cause):
-    with pytest.raises(InputError, match=rf"^.*a\.csv: .*{cause}.*\Z"):
+    with bad_input(match=rf"^.*a\.csv: .*{cause}.*\Z"):
         read(tmp_path, text, square)
 
 
@@ -185,7 +185,7 @@ def test_what_surrounds_a_vector_is_told_by_its_form(tmp_path, text, shape):
 )
 def test_the_expected_length_settles_the_rest(tmp_path, text):
     np.testing.assert_array_equal(read_as(tmp_path, text, (3,)).ravel(), [1.5, 0.25, -3])
-    with pytest.raises(InputError, match=r"line \d"):
+    with bad_input(match=r"line \d"):
         read_as(tmp_path, text, None)
 
 
@@ -207,7 +207,7 @@ def test_the_expected_length_settles_the_rest(tmp_path, text):
     ],
 )
 def test_no_entry_of_a_vector_vanishes_or_appears(tmp_path, text, shape, cause):
-    with pytest.raises(InputError, match=cause):
+    with bad_input(match=cause):
         read_as(tmp_path, text, shape)
 
 
@@ -301,7 +301,7 @@ def test_thousands_separators_that_leave_no_doubt(tmp_path, text):
     ],
 )
 def test_two_readings_are_refused(tmp_path, text, shape, cause):
-    with pytest.raises(InputError, match=cause):
+    with bad_input(match=cause):
         read_as(tmp_path, rows(text), shape)
 
 

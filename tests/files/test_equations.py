@@ -4,10 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from as_a_user import bad_input, command
 
 import plimex
-from plimex._base.errors import InputError
-from plimex._cli import main
 
 PAIR = """equation = "pde"
 equations = ["dt(y) + dx(t_1) = 0", "eps^2*dt(t_1) + D*dx(y) = -t_1"]
@@ -98,14 +97,14 @@ def test_functions_are_tried_within_the_span_only(write):
     ],
 )
 def test_a_refusal_names_the_file_and_the_place(write, old, new, cause):
-    with pytest.raises(InputError, match=cause):
+    with bad_input(match=cause):
         plimex.read_problem(write(PAIR.replace(old, new)), eps=1)
 
 
 @pytest.mark.slow
 def test_the_command_prints_plots_and_stores_fields_of_any_name(write, tmp_path, capsys):
     path, stored, figure = write(PAIR), tmp_path / "s.npz", tmp_path / "s.png"
-    assert main(["solve", str(path), "--json", "--out", str(stored), "--plot", str(figure)]) == 0
+    assert command("solve", path, "--json", "--out", stored, "--plot", figure) == 0
     printed, sol = json.loads(capsys.readouterr().out), plimex.load(stored)
     expected = plimex.solve_classical(plimex.read_problem(path)[0], 2)
     assert sol.fields == ("y", "t_1")

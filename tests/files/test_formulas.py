@@ -3,13 +3,13 @@
 import inspect
 import math
 import pickle
+import random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from as_a_user import bad_input
 
-from plimex._base.errors import InputError
+from plimex import PlimexError
 from plimex._problems.formulas import Formula, parse
 
 X = np.array([0.1, 0.3, 0.5, 0.9])
@@ -108,20 +108,28 @@ def test_the_deepest_formula_can_be_pickled():
     ids=lambda value: value[:20],
 )
 def test_anything_else_is_refused_in_one_line(text, cause):
-    with pytest.raises(InputError, match=rf"^f\.toml: a = .*{cause}.*\Z"):
+    with bad_input(match=rf"^f\.toml: a = .*{cause}.*\Z"):
         formula(text)
 
 
 def test_a_pole_is_reported_with_its_time():
-    with pytest.raises(InputError, match=r"f\.toml: a = '1/\(1-t\)'.* at t=1;"):
+    with bad_input(match=r"f\.toml: a = '1/\(1-t\)'.* at t=1;"):
         formula("1/(1-t)")(1.0, X)
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
-@given(st.lists(st.sampled_from([*"tx019.,+-*/^()<>=e j", "sin(", "where(", " and ", "not "]), max_size=12))
-def test_any_text_gives_finite_numbers_or_a_refusal(pieces):
-    try:
-        result = formula("".join(pieces))
-        assert np.isfinite(result(0.5, X) if isinstance(result, Formula) else result).all()
-    except InputError as error:
-        assert str(error).startswith("f.toml: a = ")
+def test_any_text_gives_finite_numbers_or_a_refusal():
+    pieces = [*"tx019.,+-*/^()<>=e j", "sin(", "where(", " and ", "not "]
+    rng = random.Random(0)
+    texts = {"".join(rng.choices(pieces, k=rng.randint(0, 12))) for _ in range(5000)}
+    accepted = 0
+    for text in sorted(texts):
+        try:
+            result = formula(text)
+            values = result(0.5, X) if isinstance(result, Formula) else result
+        except PlimexError as error:
+            assert isinstance(error, ValueError)
+            assert str(error).startswith("f.toml: a = ")
+        else:
+            assert np.isfinite(values).all(), text
+            accepted += 1
+    assert 40 < accepted < 200  # of about 4,000, as few such texts are formulas

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from as_a_user import bad_input
 
 from plimex import Heat, LinearODE, Options, Telegraph, examples, read_problem, solve_classical
-from plimex._base.errors import InputError
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tutorials" / "problems"
@@ -174,7 +174,7 @@ def test_case_and_quotes_change_nothing(read):
     ids=lambda value: value[-24:],
 )
 def test_a_refusal_is_one_line_that_names_the_file_once(read, text, cause):
-    with pytest.raises(InputError, match=rf"^.*p\.toml: .*{cause}.*\Z") as caught:
+    with bad_input(match=rf"^.*p\.toml: .*{cause}.*\Z") as caught:
         read(text)
     assert str(caught.value).count("p.toml") == 1
 
@@ -214,7 +214,7 @@ def test_reading_does_not_load_pennylane():
 def test_the_refusal_of_an_ambiguous_file_says_how_to_name_the_column(read, tmp_path, text, u0):
     (tmp_path / "data").mkdir()
     (tmp_path / "data" / "u0.csv").write_text(text, encoding="utf-8")
-    with pytest.raises(InputError, match="name the column") as caught:
+    with bad_input(match="name the column") as caught:
         read(HEAT + 'a = 1\nu0 = "data/u0.csv"')
     remedy = re.search(r"\{ file = .* \}", str(caught.value))[0]
     np.testing.assert_array_equal(read(HEAT + f"a = 1\nu0 = {remedy}")[0].y0, u0)
@@ -244,5 +244,5 @@ def test_columns_of_one_file_serve_several_keys(read, tmp_path):
 )
 def test_a_column_that_cannot_be_meant_is_refused(read, tmp_path, key, text, column, cause):
     (tmp_path / "a.csv").write_text(text)
-    with pytest.raises(InputError, match=cause):
+    with bad_input(match=cause):
         read(ODE + f'{key} = {{ file = "a.csv", column = {column} }}')

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from plimex._base.errors import InputError
+from plimex import PlimexError
 from plimex._files.tables import read_table
 
 
@@ -146,21 +146,26 @@ def expected(shape):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_each_shape_is_read_rightly_unless_it_is_ambiguous(tmp_path, seed):
-    path = tmp_path / "a.csv"
+    path, accepted = tmp_path / "a.csv", 0
     for shape, text, entries in files(seed, 250):
         path.write_bytes(text.encode())
         try:
             found = read_table(path, **expected(shape))
-        except InputError as error:
+        except PlimexError as error:
+            assert isinstance(error, ValueError)
             assert ambiguity(shape), f"{shape}\n{text}\n{error}"
         else:
             assert np.array_equal(found, entries), f"{shape}\n{text}\n{found}"
+            accepted += 1
+    assert accepted > 225
 
 
 def test_the_number_of_its_column_settles_a_vector_whose_size_is_known(tmp_path):
-    path = tmp_path / "a.csv"
+    path, tried = tmp_path / "a.csv", 0
     for shape, text, entries in files(5, 400):
         if shape.layout == "column" and shape.size_known and shape.header != "years":
             path.write_bytes(text.encode())
             column = 1 + bool(shape.side) + (shape.extra in ("empty column", "margin"))
             assert np.array_equal(read_table(path, column=column, **expected(shape)), entries), f"{shape}\n{text}"
+            tried += 1
+    assert tried > 100

@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
+from as_a_user import bad_input
 
-from plimex._base.errors import InputError
+from plimex import PlimexError
 from plimex._files import tables
 from plimex._files.tables import read_table
 
@@ -42,7 +43,7 @@ def read(path, variable=None):
 
 
 def refused(path, cause, variable=None):
-    with pytest.raises(InputError, match=rf"^.*{path.name}: .*{cause}.*\Z"):
+    with bad_input(match=rf"^.*{path.name}: .*{cause}.*\Z"):
         read(path, variable)
 
 
@@ -65,15 +66,18 @@ def test_a_large_sparse_matrix_stays_sparse(tmp_path, name):
 def test_a_damaged_file_is_read_or_refused(tmp_path, name):
     path, random = tmp_path / name, np.random.default_rng(0)
     WRITERS[name](path, COMPLEX)
-    whole = path.read_bytes()
+    whole, accepted = path.read_bytes(), 0
     for _ in range(40):
         data = bytearray(whole)
         data[random.integers(len(data))] = random.choice([0, 57, 127, 255])
         path.write_bytes(data)
         try:
             assert read(path).dtype.kind in "biufc"
-        except InputError as error:
+            accepted += 1
+        except PlimexError as error:
+            assert isinstance(error, ValueError)
             assert "\n" not in str(error)
+    assert 0 < accepted < 40  # some bytes hold only a value, and others the format
     path.write_bytes(whole[: len(whole) * 2 // 3])
     refused(path, "cannot be read as")
 
@@ -108,7 +112,7 @@ def test_huge_declared_shapes_are_refused(tmp_path):
     sp.save_npz(tmp_path / "a.npz", sp.coo_array((10**12, 10**12)))
     (tmp_path / "a.mtx").write_text(f"{BANNER}{10**12} {10**12} 1\n1 1 1\n")
     for name in ("a.npy", "a.npz", "a.mtx"):
-        with pytest.raises(InputError, match="limit of 16777216"):
+        with bad_input(match="limit of 16777216"):
             read_table(tmp_path / name, square=True)
 
 

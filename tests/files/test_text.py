@@ -3,8 +3,8 @@
 import os
 
 import pytest
+from as_a_user import bad_input
 
-from plimex._base.errors import InputError
 from plimex._files.text import known_keys, read_text, read_toml
 
 TEXT = '# Wärme\nname = "é"\nn = 3\n'
@@ -62,20 +62,20 @@ def test_any_other_code_page_is_harmless_in_a_comment(tmp_path, comment, encodin
 def test_a_bad_file_is_refused_in_one_line(tmp_path, data, cause):
     path = tmp_path / "a.toml"
     path.write_bytes(data)
-    with pytest.raises(InputError, match=rf"^.*a\.toml: .*{cause}.*\Z"):
+    with bad_input(match=rf"^.*a\.toml: .*{cause}.*\Z"):
         read_toml(path)
 
 
 def test_only_regular_files_are_read(tmp_path):
     for path, cause in [(tmp_path / "no", "cannot be read"), (tmp_path, "folder"), (0, "not a path")]:
-        with pytest.raises(InputError, match=cause):
+        with bad_input(match=cause):
             read_text(path)
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
 def test_a_pipe_is_refused_without_waiting(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    with pytest.raises(InputError, match="pipe or device"):
+    with bad_input(match="pipe or device"):
         read_text(tmp_path / "pipe")
 
 
@@ -87,5 +87,5 @@ def test_keys_take_the_allowed_spelling():
     ("table", "cause"), [({"tend": 1}, "did you mean 't_end'"), ({"n": 1, "N": 2}, "'n' and 'N'"), (3, "not a table")]
 )
 def test_bad_keys_are_refused(table, cause):
-    with pytest.raises(InputError, match=f"^f.toml: .*{cause}"):
+    with bad_input(match=f"^f.toml: .*{cause}"):
         known_keys(table, ("t_end", "n"), "f.toml")

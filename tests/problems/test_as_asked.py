@@ -5,12 +5,12 @@ import re
 
 import numpy as np
 import pytest
+from as_a_user import bad_input
 from cases import error
 from problems.manufactured import one_step
 from scipy import special
 
 import plimex
-from plimex._base.errors import InputError
 
 PINNED = ["u = 0", "dx(dx(u)) = 0"]
 AT_REST = {"u": 0, "dt(u)": 0}
@@ -43,14 +43,14 @@ def test_a_forced_beam_is_its_sine_series(equations, initial, bc):
 
 
 def test_a_beam_with_the_wrong_sign_is_still_ill_posed():
-    with pytest.raises(InputError, match="ill-posed"):
+    with bad_input(match="ill-posed"):
         plimex.PDE(
             ["dt(u) = v", "dt(v) = lap(w)", "0*dt(w) = w - lap(u)"], n=8, t_end=1, initial=dict.fromkeys("uvw", 0)
         )
 
 
 def test_each_pair_of_conditions_that_a_beam_is_offered_works():
-    with pytest.raises(InputError, match="needs 2") as caught:
+    with bad_input(match="needs 2") as caught:
         plimex.PDE("lap(lap(u)) = 1", n=63, bc="u = 0")
     pinned, clamped, free = map(ast.literal_eval, re.findall(r"\[.*?\]", str(caught.value)))
     for ends, most in ((pinned, pinned), 5 / 384), ((clamped, clamped), 1 / 384), ((clamped, free), 1 / 8):
@@ -220,6 +220,6 @@ RING = {"bc": "periodic"}
     ],
 )
 def test_following_a_refusal_works(fault, advice, followed):
-    with pytest.raises(InputError, match=re.escape(advice)):
+    with bad_input(match=re.escape(advice)):
         plimex.PDE(**HEAT | fault)
     assert np.isfinite(one_step(plimex.PDE(**HEAT | fault | followed))).all()

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from problems.manufactured import Manufactured, right_side
 
 import plimex
-from plimex._base.errors import InputError
 
 RATES = ["dt(u)", "(1 + x)*dt(u)", "dt(dt(u)) + dt(u)", "u", "dt(u + u^3/9)"]
 DIFFUSIONS = ["lap(u)", "dx((1 + x^2)*dx(u))", "lap(u + u^3/9)", "-lap(lap(u))/9"]
@@ -73,7 +72,8 @@ FRAMES = [
 ]
 
 
-def made_or_refused(frame, text, wall, advection, geometry):
+def is_made(frame, text, wall, advection, geometry):
+    """Whether the texts make a problem. Either its right side or the refusal is checked."""
     equations = [frame[0].format(text), frame[1]]
     fields = ["u", "v", *(["dt(u)"] if "dt(dt" in frame[0] else [])]
     walls = [f"u = {wall}", "v = 0"][: 1 + ("lap(v)" in frame[1])]
@@ -92,20 +92,29 @@ def made_or_refused(frame, text, wall, advection, geometry):
             )
         with np.errstate(all="ignore"):
             value, jacobian = right_side(problem, 0.0, problem.y0)
-    except InputError as refusal:
+    except plimex.PlimexError as refusal:
+        assert isinstance(refusal, ValueError)
         assert re.search(r"[;.] \w", str(refusal))  # a cause, then a remedy
-    else:
-        assert jacobian.shape == (len(value), len(problem.y0))
+        return False
+    assert jacobian.shape == (len(value), len(problem.y0))
+    return True
 
 
 @pytest.mark.slow
-@settings(max_examples=60)
-@given(
-    st.sampled_from(FRAMES),
-    TEXTS,
-    st.sampled_from([None, "1"]) | TEXTS,
-    st.sampled_from(["central", "upwind"]),
-    st.sampled_from(["cartesian", "polar"]),
-)
-def test_any_text_makes_a_problem_or_is_refused_with_a_remedy(frame, text, wall, advection, geometry):
-    made_or_refused(frame, text, wall, advection, geometry)
+def test_any_text_makes_a_problem_or_is_refused_with_a_remedy():
+    made = []
+
+    @settings(max_examples=60)
+    @given(
+        st.sampled_from(FRAMES),
+        TEXTS,
+        st.sampled_from([None, "1"]) | TEXTS,
+        st.sampled_from(["central", "upwind"]),
+        st.sampled_from(["cartesian", "polar"]),
+    )
+    def attempt(frame, text, wall, advection, geometry):
+        made.append(is_made(frame, text, wall, advection, geometry))
+
+    attempt()
+    assert made.count(True) >= 15
+    assert made.count(False) >= 5

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 import pytest
+from as_a_user import bad_input
 from scipy.interpolate import CubicSpline
 
 import plimex
-from plimex._base.errors import InputError
 
 
 def final(problem):
@@ -49,5 +49,5 @@ def test_library_functions_stay_functions_of_time(function):
     ],
 )
 def test_a_coordinate_that_the_problem_lacks_is_refused(build):
-    with pytest.raises(InputError, match="is a function of"):
+    with bad_input(match="is a function of"):
         build()

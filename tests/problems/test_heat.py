@@ -2,11 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
+from as_a_user import bad_input
 from cases import error
 from problems.known import distance, slope
 
 import plimex
-from plimex._base.errors import InputError
 
 
 def one_step_by_stencil(n, bc, a, u0, boundary, source, tau, eps):
@@ -113,7 +113,7 @@ def test_a_stiff_problem_with_no_fixed_boundary_keeps_its_mean(bc):
     ],
 )
 def test_bad_input_is_refused(changes, message):
-    with pytest.raises(InputError, match=message):
+    with bad_input(match=message):
         plimex.solve(plimex.Heat(**{"n": 3, "a": 1, "u0": 1, "t_end": 0.1, **changes}), 4)
 
 

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 import pytest
+from as_a_user import bad_input
 from cases import error
 
 import plimex
-from plimex._base.errors import InputError
 
 MODELS = {
     "bgk": ("M*inty(f) - f", {"x": "periodic"}),
@@ -60,7 +60,7 @@ def test_the_cost_is_free_of_eps(model, tmp_path):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_too_small_an_eps_is_refused_with_a_rate_that_works(model):
-    with pytest.raises(InputError, match="rounding alone") as caught:
+    with bad_input(match="rounding alone") as caught:
         kinetic(*MODELS[model], 1e-8)
     found, allowed = map(float, re.findall(r"rate (?:below )?([\d.e+]+),", str(caught.value)))
     rho = density(kinetic(*MODELS[model], 1e-8 * np.sqrt(found / allowed)))[1].mean(axis=1)
@@ -70,7 +70,7 @@ def test_too_small_an_eps_is_refused_with_a_rate_that_works(model):
 def test_two_streams_are_refused_where_they_would_lose_mass_but_not_their_moments():
     settings = {"n": 16, "domain": (0, 2 * np.pi), "t_end": 1, "parameters": {"eps": 1e-8}}
     streams = ["eps^2*dt(a) + eps*dx(a) = (b - a)/2", "eps^2*dt(b) - eps*dx(b) = (a - b)/2"]
-    with pytest.raises(InputError, match="write the equations in moments"):
+    with bad_input(match="write the equations in moments"):
         plimex.PDE(streams, initial={"a": 1, "b": 1}, **settings)
     moments = plimex.PDE(
         ["dt(u) + dx(v) = 0", "eps^2*dt(v) + dx(u) = -v"], initial={"u": "1 + sin(x)", "v": 0}, **settings

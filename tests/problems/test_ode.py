@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from as_a_user import bad_input
 from cases import PUBLISHED, error, stiff_pair
 from problems.known import distance
 
 import plimex
-from plimex._base.errors import InputError
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
@@ -64,11 +64,11 @@ def test_an_indefinite_p_is_solved(precondition):
 
 def test_a_singular_p_is_refused():
     singular = plimex.Recurrence([1, 2], np.ones((2, 2)), np.eye(2))
-    with pytest.raises(InputError, match="singular"):
+    with bad_input(match="singular"):
         plimex.solve(singular)
-    with pytest.raises(InputError, match="singular"):
+    with bad_input(match="singular"):
         plimex.solve(singular, precondition="dense")
-    with pytest.raises(InputError, match="singular"):
+    with bad_input(match="singular"):
         plimex.solve_classical(singular)
 
 
@@ -96,7 +96,7 @@ def test_every_form_of_a_matrix_gives_the_same_solution(form):
     ],
 )
 def test_bad_input_is_refused(changes, message):
-    with pytest.raises(InputError, match=message):
+    with bad_input(match=message):
         plimex.solve(plimex.LinearODE(**{"y0": [1, 2], "t_end": 1, **changes}), 4)
 
 
@@ -111,5 +111,5 @@ def test_bad_input_is_refused(changes, message):
     ],
 )
 def test_bad_calls_are_refused(call, message):
-    with pytest.raises(InputError, match=message):
+    with bad_input(match=message):
         call()

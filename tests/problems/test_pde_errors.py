@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 import pytest
+from as_a_user import bad_input
 
 import plimex
-from plimex._base.errors import InputError
 
 HEAT = "dt(u) = dx(dx(u))"
 WAVE = ["dt(u) + dx(v) = 0", "dt(v) + dx(u) = 0"]
@@ -101,7 +101,7 @@ def pde(equations=HEAT, **changes):
     ],
 )
 def test_bad_input_is_refused_at_its_place(equations, changes, message):
-    with pytest.raises(InputError, match=re.escape(message)):
+    with bad_input(match=re.escape(message)):
         pde(equations, **changes)
 
 
@@ -141,7 +141,7 @@ def test_boundaries_that_rule_out_staggering_are_still_obeyed():
 def test_an_unstable_explicit_term_is_refused_with_steps_that_work(term, scheme):
     noise = np.random.default_rng(0).standard_normal(16)
     problem = pde(f"dt(u) = {term}", initial=noise)
-    with pytest.raises(InputError, match=r"column 9, 'explicit.*': this explicit term is unstable") as caught:
+    with bad_input(match=r"column 9, 'explicit.*': this explicit term is unstable") as caught:
         plimex.solve_classical(problem, 10, scheme)
     steps = int(re.search(r"use (\d+) equal steps", str(caught.value))[1])
     assert np.linalg.norm(plimex.solve_classical(problem, steps, scheme).y[-1]) < 2 * np.linalg.norm(noise)
@@ -152,8 +152,8 @@ def test_an_unstable_explicit_term_is_refused_with_steps_that_work(term, scheme)
 def test_stability_depends_on_the_scheme_and_growth_may_be_real():
     advection = pde("dt(u) = -explicit(dx(u))", n=32)
     assert np.abs(plimex.solve_classical(advection, 32, "ars443").y).max() < 1.01
-    with pytest.raises(InputError, match="unstable"):
+    with bad_input(match="unstable"):
         plimex.solve_classical(advection, 32)
-    with pytest.raises(InputError, match="unstable with 4,096 step"):  # the most that "auto" takes
+    with bad_input(match="unstable with 4,096 step"):  # the most that "auto" takes
         plimex.solve_classical(pde("dt(u) = explicit(lap(u))", n=64))
     assert plimex.solve_classical(pde("dt(u) = explicit(3*u)", initial=1), 3).y[-1] == pytest.approx(8)

@@ -252,7 +252,7 @@ def test_a_smooth_function_is_called_no_more_than_the_scan_needs():
         return matrix * math.cos(3 * t) - np.exp(-t) * matrix
 
     sol = plimex.solve_classical(plimex.LinearODE([1.0, 2.0], 1, stiff=stiff))
-    assert len(calls) < 1500
+    assert 0 < len(calls) < 1500
     assert "features seen" not in sol.settings
     assert all(type(t + 1) in (float, np.float64) for t in calls)  # a watched time that was kept acts as a plain one
 

@@ -117,7 +117,7 @@ def test_its_files_hold_one_level(tmp_path):
     options = plimex.Options(counts_file=tmp_path / "counts.json")
     sol = plimex.solve(poisson(3), shots=100_000, seed=1, tol=0.05, options=options)
     sol.save(tmp_path / "sol.npz")
-    for loaded in map(plimex.load, tmp_path.iterdir()):
+    for loaded in (plimex.load(tmp_path / "counts.json"), plimex.load(tmp_path / "sol.npz")):
         assert loaded.t.tolist() == [0] and loaded.stderr.shape == (1, 3)
         assert loaded.y == pytest.approx(sol.y) and loaded.errors == pytest.approx(sol.errors)
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from as_a_user import bad_input
 from cases import error, small_telegraph
 from problems.known import ORDERS, distance, sine_mode
 
 import plimex
-from plimex._base.errors import InputError
 
 
 @pytest.mark.parametrize("beta", [1.0, 1.5, 2.0])
@@ -82,5 +82,5 @@ def test_the_staggered_grid_takes_every_scheme_beyond_the_cfl_limit(scheme, eps)
     ],
 )
 def test_bad_input_is_refused(changes, settings, message):
-    with pytest.raises(InputError, match=message):
+    with bad_input(match=message):
         plimex.solve(small_telegraph(**changes), **settings)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
+from as_a_user import bad_input
 from cases import error
 from numpy.polynomial.legendre import leggauss
 from problems.known import ORDERS
 from scipy.sparse.linalg import spsolve
 
 import plimex
-from plimex._base.errors import InputError
 
 
 def upwind_step(eps, tau, scattering, absorption, source, f0, inflow, cells=4000, half=4):
@@ -110,7 +110,7 @@ def test_the_qnode_agrees_with_the_scheme():
     ],
 )
 def test_bad_input_is_refused(changes, message):
-    with pytest.raises(InputError, match=message):
+    with bad_input(match=message):
         plimex.solve_classical(plimex.Transport(4, **{"eps": 1, "t_end": 1, **changes}), 1)
 
 

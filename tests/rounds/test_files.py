@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from as_a_user import command
 
 import plimex
-from plimex._cli import main
 
 ROBERTSON = """
 equation = "ode"
@@ -28,7 +28,7 @@ def one(equation, more=""):
 
 @pytest.mark.slow
 def test_the_command_solves_a_typed_ode_with_a_constraint(tmp_path, capsys):
-    assert main(["solve", written(tmp_path, ROBERTSON), "--json", "--window", "6"]) == 0
+    assert command("solve", written(tmp_path, ROBERTSON), "--json", "--window", 6) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["y"][-1] == pytest.approx([0.7158271, 9.185535e-6, 0.2841637], rel=1e-3)
     assert (result["options"]["window"], result["rounds"] > 1) == (6, True)
@@ -43,7 +43,7 @@ def test_parameters_may_follow_the_time_and_eps_may_be_replaced(tmp_path):
 
 
 def test_the_command_saves_the_solution_before_a_blow_up(tmp_path, capsys):
-    assert main(["solve", written(tmp_path, one("dt(y) = y^2")), "--out", str(tmp_path / "out.npz")]) == 2
+    assert command("solve", written(tmp_path, one("dt(y) = y^2")), "--out", tmp_path / "out.npz") == 2
     assert "blows up" in capsys.readouterr().err
     assert 0.9 < plimex.load(tmp_path / "out.npz").t[-1] < 1
 
