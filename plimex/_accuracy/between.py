@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from .._problems.base import Problem
-from .._schemes import following
-from .._schemes.pulses import Jump, scan
+from .._schemes.following import follow
+from .._schemes.pulses import Jump, Scan, scan
 from .._schemes.swing import Swings
-from .._schemes.trajectory import Trajectory, Unresolved
+from .._schemes.trajectory import Unresolved
 from .course import UNRESOLVED, Course, step_of
 from .interpolation import DEGREE
 from .shortcut import Shortcut
@@ -67,7 +67,7 @@ class Between:
     def jumps(self) -> dict[int, Jump]:
         """The jumps of the data and the impulses that lie on a level, by that level."""
         found: dict[int, Jump] = {}
-        for jump in scan(self.problem, self.t).jumps:
+        for jump in self._scan.jumps:
             found |= dict.fromkeys(np.flatnonzero(np.isin(self.t, jump)).tolist(), jump)
         return found
 
@@ -80,6 +80,10 @@ class Between:
             step = int(self.compared[self.compared <= step].max(initial=0))
         of_grid = self._of_further_solves if self.with_grid else None
         return Shortcut(self.problem, float(self.t[step]), self.y[step], wanted, self.swings, self.accuracy, of_grid)
+
+    @cached_property
+    def _scan(self) -> Scan:
+        return scan(self.problem, self.t)
 
     @cached_property
     def _allowed(self) -> np.ndarray:
@@ -107,14 +111,11 @@ class Between:
         middles = self.t[self._steps] / 2 + self.t[self._steps + 1] / 2
         stops = np.union1d(self.t[self.compared], middles)
         accuracy = float(np.clip(_FOLLOWED * self._allowed.min(), _TIGHTEST, _LOOSEST))
-        if self.problem._nonlinear is not None:
-            times, y = following.through(self.problem, stops, min(accuracy, self.local))
-        else:
-            times, y = Trajectory(self.problem, accuracy, self.t.tolist(), self.swings).through(stops)
-        again = self.swings.errors(y[np.searchsorted(times, self.t[self.compared])] - self.exact)
+        trajectory = follow(self.problem, self._scan, min(accuracy, self.local), stops, self.swings)
+        again = self.swings.errors(trajectory.through(self.t[self.compared]) - self.exact)
         if not (again <= _SAME_SOLUTION * self._allowed).all():  # the user's functions may have changed since the solve
             raise Unresolved(self.t[0])
-        return times, y
+        return np.array(trajectory.times), np.array(trajectory.values)
 
     @cached_property
     def _judged(self) -> tuple[Course, np.ndarray]:

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._linear.system import LinearSystem
 from .._problems.base import Problem
 from .._problems.gridded import Gridded
-from .._schemes import newton, stepwise
 from .._schemes.marching import March
 from .._schemes.pulses import scan
 from .._schemes.radau import RADAU5
+from .._schemes.stepping import march
 from .._schemes.swing import Swings
 from . import choice, grids, space
 from .dense import no_further
@@ -25,11 +24,8 @@ _DOUBLINGS = 3  # of the points between two estimates
 
 
 def classically(way: March) -> np.ndarray:
-    """y at the times of `way`, by Radau's scheme."""
-    problem, start = way.problem, way.y[0]
-    if problem._nonlinear is not None:
-        return newton.march(March(problem, way.wanted, start), RADAU5).history()
-    return stepwise.solve(problem, LinearSystem(problem._equation, way.wanted, RADAU5), start).y
+    """y at the times of `way`, by Radau's scheme. The way itself stays at its start."""
+    return march(March(way.problem, way.wanted, way.y[0]), RADAU5).history()
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ from .._base.errors import warn
 from .._linear.assembled import largest
 from .._problems.carleman import Carleman
 from .._problems.gridded import Gridded
-from .._schemes import following
 from .._schemes.swing import swings_of
+from .._schemes.time_error import exact_at
 from . import probe, space
 from .report import Accuracy, Expectation
 
@@ -23,7 +23,7 @@ def expectation(
 ) -> Expectation:
     """At the `levels` of the times `t`, from the `scheme`'s solution there and the lifted equation's `own`."""
     problem, size = lifted.original, len(lifted.original.y0)
-    scheme, own, exact = scheme[:, :size], own[:, :size], following.exact_at(problem, t[levels])
+    scheme, own, exact = scheme[:, :size], own[:, :size], exact_at(problem, t[levels])
     gap = space.by_probe(problem, t[levels], exact).gap if isinstance(problem, Gridded) else None
     expected = exact if gap is None else exact + gap
     swings = swings_of(problem, expected)
@@ -43,8 +43,8 @@ def warn_if_far(lifted: Carleman, t: np.ndarray, expected: Expectation | Accurac
     if error > tol and lifted.order > 1:
         with suppress(*space.FAILURES):
             times, lower = t[expected.levels], Carleman(lifted.original, lifted.order - 1)
-            y = probe.march(lower, times, max(_LEAST_STEPS // len(times), 1))[:, : len(lifted.original.y0)]
-            before = expected.swings.worst(y - following.exact_at(lifted.original, times))
+            y = probe.of_problem(lower, times, max(_LEAST_STEPS // len(times), 1))[:, : len(lifted.original.y0)]
+            before = expected.swings.worst(y - exact_at(lifted.original, times))
             if not error < _CONVERGES * before:
                 warn(f"Carleman's truncation does not converge: {leaves}, and the order below {before:.1%}; {_REMEDY}.")
                 return

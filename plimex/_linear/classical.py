@@ -1,7 +1,6 @@
-"""The system, solved classically: for `solve_classical`, for checks and norms, and for choosing steps."""
+"""Sparse factors, and an assembled system solved with them: for `solve_classical`, for checks and for norms."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,35 +37,18 @@ class Reference(NamedTuple):
         return system.unknowns(self.stages, self.y)
 
 
-class FactoredStage(NamedTuple):
-    """The equations of one stage: its `place` in u, their `rows` of H, and a `solve` with their diagonal block."""
-
-    place: slice
-    rows: sp.csr_array
-    solve: Callable[[np.ndarray], np.ndarray]
-
-
-@dataclass(frozen=True)
-class ByInverse:
-    """A solver that holds the sparse inverse itself, and so takes sparse matrices too."""
-
-    inverse: sp.csr_array
-
-    def __call__(self, right: np.ndarray) -> np.ndarray:
-        return self.inverse @ right
-
-
 def solve(system: LinearSystem) -> Reference:
+    """The solution of H u = F, or of y' = F − H y for a system with no time steps."""
     assembled = system.assembled
     pivot_sizes = Coupling(system.equation, *system.t[[0, -1]].tolist()).pivot_sizes
     if system.continuous:
         return _exponentiate(assembled, pivot_sizes)
     equation = system.equation
     if len(equation.layout.shapes[0]) < 3 or equation.size <= _QUICK_FACTORS or not equation.separable:
-        return _march(assembled, pivot_sizes)
+        return _substitute(assembled, pivot_sizes)
     assert equation.frozen is not None  # on the grid itself the factors would fill in
     modes = assembled.transformed(equation.basis, system.on(equation.frozen).assembled.H)
-    found = _march(modes, pivot_sizes)
+    found = _substitute(modes, pivot_sizes)
     return found._replace(stages=modes.on_grid(found.stages))
 
 
@@ -88,7 +70,7 @@ def factorise(matrix: sp.sparray, sizes: np.ndarray | None = None) -> Callable[[
     """A solver for real or complex vectors, with `sizes` as in `row_sizes`. A singular matrix raises RuntimeError."""
     matrix = sp.csr_array(matrix)
     if (inverse := _by_small_blocks(matrix, sizes)) is not None:
-        return ByInverse(inverse)
+        return inverse.dot
     peaks = row_sizes(matrix, sizes)
     factors = sparse_lu(rescale(matrix, 1 / peaks, np.ones(len(peaks))))
 
@@ -136,44 +118,6 @@ def _by_small_blocks(matrix: sp.csr_array, sizes: np.ndarray | None) -> sp.csr_a
     return sp.csr_array((units[rows] * inverses[block, row, column], (rows, columns)), matrix.shape)
 
 
-def factored_stages(H: sp.csr_array, size: int, ends: np.ndarray, sizes: np.ndarray | None) -> Iterator[FactoredStage]:
-    """The stages of a system as written, whose steps end at `ends`. Equal neighbours share their factors.
-
-    Stages that read later ones come together with those, as one.
-    """
-    known, solver, place = b"", None, slice(0, 0)
-    while place.stop < H.shape[0]:
-        place = _coupled(H, place.stop, size)
-        rows, end = H[place], ends[place.start // size]
-        block = rows[:, place]
-        key = block.data.tobytes() + block.indices.tobytes() + block.indptr.tobytes()
-        if key != known or solver is None:
-            try:
-                known, solver = key, factorise(block, sizes)
-            except RuntimeError as error:
-                raise InputError(
-                    f"The matrix P of the step to t={end:g} is singular; change the number of steps or the matrix."
-                ) from error
-        yield FactoredStage(place, rows, solver)
-
-
-def _coupled(H: sp.csr_array, start: int, size: int) -> slice:
-    """The fewest whole stages from the row `start` on that read no later stage."""
-    stop = start + size
-    while (furthest := int(H.indices[H.indptr[start] : H.indptr[stop]].max(initial=0))) >= stop:
-        stop = (furthest // size + 1) * size
-    return slice(start, stop)
-
-
-def substitute(factored: Iterable[FactoredStage], F: np.ndarray) -> np.ndarray:
-    """H⁻¹F, stage by stage. `F` must be complex if H is."""
-    u = np.zeros_like(F)
-    with np.errstate(over="ignore", invalid="ignore"):
-        for place, rows, solver in factored:
-            u[place] = solver(F[place] - rows @ u)
-    return u
-
-
 def with_inner_stages(system: AssembledSystem, results: np.ndarray) -> np.ndarray:
     """All stages of a system as written, from its `results`. This undoes a preconditioner that removed the others."""
     stages = np.zeros(len(system.F), np.result_type(results, system.F, system.H.dtype))
@@ -184,18 +128,54 @@ def with_inner_stages(system: AssembledSystem, results: np.ndarray) -> np.ndarra
     return stages
 
 
-def _march(system: AssembledSystem, pivot_sizes: np.ndarray | None) -> Reference:
-    """Step by step. The rounding is how far the results move when each equation is rounded once more."""
+def singular_step(end: float) -> str:
+    """The refusal of the step to the time `end`."""
+    return f"The matrix P of the step to t={end:g} is singular; change the number of steps or the matrix."
+
+
+def _substitute(system: AssembledSystem, pivot_sizes: np.ndarray | None) -> Reference:
+    """Forward substitution in the very H that the circuit gets.
+
+    The rounding is how far the results move when each equation is rounded once more.
+    """
     u, moved = np.zeros((2, len(system.F)), np.result_type(system.H.dtype, system.F.dtype))
     noise = _ROUNDING * np.random.default_rng(0).uniform(-1, 1, len(u))
-    sizes, ends = np.zeros(len(u)), system.t[1:][system.step_of]
+    sizes = np.zeros(len(u))
     with np.errstate(over="ignore", invalid="ignore"), progress.bar(system.stages, "Time steps") as advance:
-        for place, rows, solver in factored_stages(system.H.tocsr(), system.size, ends, pivot_sizes):
+        for place, rows, solver in _diagonal_blocks(system, pivot_sizes):
             u[place] = solver(system.F[place] - rows @ u)
             sizes[place] = np.abs(u[place])
-            moved[place] = solver(noise[place] * (with_values(rows, np.abs(rows.data)) @ sizes) - rows @ moved)
+            terms = with_values(rows, np.abs(rows.data)) @ sizes
+            moved[place] = solver(noise[place] * terms - rows @ moved)
             advance(rows.shape[0] // system.size)
-    return Reference(_finite(u), system.history(u), largest(moved[system.results].reshape(system.steps, -1)))
+    rounding = largest(moved[system.results].reshape(system.steps, -1))
+    return Reference(require_finite(u), system.history(u), rounding)
+
+
+def _diagonal_blocks(
+    system: AssembledSystem, pivot_sizes: np.ndarray | None
+) -> Iterator[tuple[slice, sp.csr_array, Callable[[np.ndarray], np.ndarray]]]:
+    """For each block of H, its place in u, its rows of H, and a solver. Equal neighbours share their factors."""
+    H, place, known = system.H.tocsr(), slice(0, 0), b""
+    while place.stop < H.shape[0]:
+        place = _coupled(H, place.stop, system.size)
+        rows = H[place]
+        block = rows[:, place]
+        if (key := block.data.tobytes() + block.indices.tobytes() + block.indptr.tobytes()) != known:
+            try:
+                known, solver = key, factorise(block, pivot_sizes)
+            except RuntimeError as error:
+                step = system.step_of[place.start // system.size]
+                raise InputError(singular_step(system.t[step + 1])) from error
+        yield place, rows, solver
+
+
+def _coupled(H: sp.csr_array, start: int, size: int) -> slice:
+    """The fewest whole stages from the row `start` on that read no later stage."""
+    stop = start + size
+    while (furthest := int(H.indices[H.indptr[start] : H.indptr[stop]].max(initial=0))) >= stop:
+        stop = (furthest // size + 1) * size
+    return slice(start, stop)
 
 
 def _exponentiate(system: AssembledSystem, sizes: np.ndarray | None) -> Reference:
@@ -210,15 +190,16 @@ def _exponentiate(system: AssembledSystem, sizes: np.ndarray | None) -> Referenc
         )
     with np.errstate(over="ignore", invalid="ignore"):
         driven = system.F / units * time
-        unit = float(_finite(np.abs(driven).sum())) or 1.0  # keeps the units of y out of the matrix
+        unit = float(require_finite(np.abs(driven).sum())) or 1.0  # keeps the units of y out of the matrix
         generator = sp.block_array([[-time * H, driven[:, None] / unit], [None, sp.csr_array((1, 1))]])
         start = np.append(system.y0 / units, unit)
         end = (la.expm(generator.toarray()) @ start if small else expm_multiply(generator.tocsr(), start))[:size]
         end = units * end
-    return Reference(_finite(end), system.history(end), _ROUNDING * stiffness * float(la.norm(end)))
+    return Reference(require_finite(end), system.history(end), _ROUNDING * stiffness * float(la.norm(end)))
 
 
-def _finite(values: np.ndarray) -> np.ndarray:
+def require_finite(values: np.ndarray) -> np.ndarray:
+    """`values`, unless the solution that they are part of has overflowed."""
     if not np.isfinite(values).all():
         raise InputError("The solution overflows double precision; shorten t_end or take more steps.")
     return values

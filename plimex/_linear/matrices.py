@@ -19,7 +19,13 @@ _CANCELLED = 1e-14  # of the largest entry: what is left of an exact zero
 
 
 class BlockMatrix(Protocol):
-    """What any form of H offers. Code that needs its entries asks for `tocsr`."""
+    """What any form of H offers. SciPy's sparse arrays are one such form.
+
+    An implementation must never change once it is made, and its product with a vector must agree with that of
+    `tocsr()` up to rounding. `dtype` is complex if a product with a real vector can be. `nnz` says what a product
+    costs, as the entries of a sparse matrix that takes as long. Only `tocsr` may need much memory, so it must refuse
+    what does not fit, and callers must not change its result.
+    """
 
     @property
     def shape(self) -> tuple[int, int]: ...

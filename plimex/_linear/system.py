@@ -12,7 +12,7 @@ from .._base import memory
 from .._base.errors import InputError
 from .._operators.semidiscrete import Part, Semidiscrete
 from .assembled import AssembledSystem
-from .scheme import TimeScheme
+from .scheme import TimeScheme, lag_of
 
 LARGEST_BLOCK = 64  # unknowns that a preconditioner may invert: six qubits, on which any matrix is a modest circuit
 
@@ -101,9 +101,9 @@ class LinearSystem:
         with np.errstate(over="ignore", invalid="ignore"):
             for stage, (step, tau, terms) in enumerate(self.scheme.equations(self.t)):
                 step_of.append(step)
-                shifts = self._shifts(step)
+                shifts, lag = self._shifts(step), lag_of(self.scheme, tau)
                 for term in terms:
-                    affine = evaluated("mass", 0.0) if term.part == "mass" else evaluated(term.part, term.time, tau)
+                    affine = evaluated("mass", 0.0) if term.part == "mass" else evaluated(term.part, term.time, lag)
                     forcing[stage] -= term.weight * affine.source
                     if term.stage in shifts:
                         forcing[stage] -= term.weight * (affine.matrix() @ shifts[term.stage])

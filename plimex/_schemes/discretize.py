@@ -21,19 +21,22 @@ from .._operators.semidiscrete import Semidiscrete
 from .._problems import constraints
 from .._problems.base import Problem
 from .._problems.ode import Recurrence
-from . import adaptive, conditions, flat, following, newton, pulses, singular, stepwise, time_error
+from . import adaptive, conditions, flat, pulses, singular, time_error
+from .adaptive import ChosenSteps
 from .direct import ContinuousSystem, NoSteps
-from .following import Followed
 from .marching import March, Stopped
+from .newton import CONVERGED
 from .radau import RADAU5
 from .request import Request
 from .stability import require_stable
+from .stepping import march
 from .tableaus import ARS222, ARS443, EULER, SDIRK4
 from .time_error import TimeError
 
 STEADY_TIMES = np.array([0.0, 1.0])  # with no mass, one implicit step of any length is the steady equation itself
 
 _PDE_ACCURACY = 0.01  # of a PDE's automatic steps, by default: about the error of a modest grid
+_ROUNDING = 1e-15  # of the solution, in each step of a linear march
 _WITHOUT_CHECKS = "use a coarser grid, or give the steps and pass plimex.Options(check=False)"
 
 
@@ -53,7 +56,7 @@ class Discretization:
     origin: str = ""
     solved: bool = False
     known: TimeError | None = None
-    followed: Followed | None = None
+    followed: ChosenSteps | None = None
     work: str = ""
 
     def __str__(self) -> str:
@@ -81,6 +84,13 @@ class Discretization:
         shifted._equation = self.system.equation
         return shifted
 
+    def at_times(self, t: np.ndarray) -> "Discretization":
+        """With the times `t` in the place of those that plimex has chosen, as when a run resumes."""
+        moved = replace(self, system=_system(self.problem, t, self.system.scheme), known=None)
+        if self.followed is None:
+            return moved
+        return replace(moved, followed=self.followed._replace(t=t, y=moved.reference.y, error=moved.time_error))
+
     def explained(self, refusal: PlimexError) -> PlimexError:
         """`refusal`, with the steps if the user does not know them."""
         return type(refusal)(f"{refusal} plimex chose {self}.") if self.origin else refusal
@@ -103,12 +113,15 @@ class Discretization:
             return found
 
     def _solved(self) -> Reference:
-        if self.problem._nonlinear is None:
-            system = self.system
-            large = not system.continuous and is_large(system.equation, system.steps, system.scheme)
-            return stepwise.solve(self.problem, system) if large else classical.solve(system)
-        y = self.marched.history()
-        return Reference(y[:0], y, newton.CONVERGED * largest(y))
+        """A block system that can be held is solved as it stands. A march keeps no inner stages."""
+        system = self.system
+        if self.problem._nonlinear is not None:
+            y, rounding = self.marched.history(), CONVERGED
+        elif not system.continuous and is_large(system.equation, system.steps, system.scheme):
+            y, rounding = classical.require_finite(self.solved_at(system.t).history()), _ROUNDING * system.steps
+        else:
+            return classical.solve(system)
+        return Reference(y[:0], y, rounding * largest(y))
 
     @cached_property
     def marched(self) -> March:
@@ -117,8 +130,8 @@ class Discretization:
 
     def solved_at(self, t: np.ndarray) -> March:
         """The same at other times. An equation that magnifies errors has had a tight local tolerance."""
-        accuracy = min(newton.CONVERGED, self.followed.local / 100 if self.followed else 1.0)
-        return newton.march(March(self.problem, t), self.system.scheme, accuracy)
+        accuracy = min(CONVERGED, self.followed.local / 100 if self.followed else 1.0)
+        return march(March(self.posed_problem, t), self.system.scheme, accuracy)
 
     @cached_property
     def time_error(self) -> TimeError:
@@ -152,7 +165,7 @@ def _history_on(system: LinearSystem, other: Problem) -> conditions.History:
 
 
 def _discretized(request: Request) -> Discretization:
-    problem, steps, scheme = request.problem, request.steps, request.scheme or EULER
+    problem, steps = request.problem, request.steps
     assert not problem._auto_grid, "the grid is chosen first"
     if request.method == "direct":
         if len(stops := pulses.scan(problem).stops) and not problem._equation.impulses:
@@ -168,14 +181,11 @@ def _discretized(request: Request) -> Discretization:
         count = steps if isinstance(steps, int) else problem._paper_steps or 1
         require_history(problem._equation, count, EULER)
         return Discretization(problem, _system(problem, np.arange(count + 1.0), EULER), known=TimeError(0.0))
-    if problem._nonlinear is not None:
-        return _nonlinear(request)
     if request.by_the_paper:
         return replace(_discretized(_in_the_papers_steps(request)), origin="by the paper's rule")
     if isinstance(steps, int | np.ndarray):
-        return _given(problem, steps, scheme)
-    with progress.stage("Choosing the steps", _WITHOUT_CHECKS):
-        return _adaptive(request)
+        return _given(problem, steps, request.scheme or _default_scheme(problem))
+    return _adaptive(request)
 
 
 def discretize_unheld(request: Request, points: int) -> Discretization:
@@ -196,8 +206,7 @@ def discretize_unheld(request: Request, points: int) -> Discretization:
         require_stable(problem, _times(problem, request.steps), request.scheme or EULER)
         chosen = _given(coarse, request.steps, request.scheme or EULER)
     else:
-        with progress.stage("Choosing the steps", _WITHOUT_CHECKS):
-            chosen = _adaptive(replace(request, problem=coarse))
+        chosen = _adaptive(replace(request, problem=coarse))
         require_stable(problem, chosen.system.t, chosen.system.scheme)
     return Discretization(
         problem, _system(problem, chosen.system.t, chosen.system.scheme), chosen.origin, chosen.solved
@@ -259,40 +268,35 @@ def _in_the_papers_steps(request: Request) -> Request:
 
 
 def _adaptive(request: Request) -> Discretization:
-    problem = request.problem
+    problem, is_linear = request.problem, request.problem._nonlinear is None
     accuracy = ErrorBudget.of(request.tol, includes_steps=True).steps if request.from_equation else _PDE_ACCURACY
-    if request.scheme or problem._euler_only:
-        schemes = [request.scheme or EULER]
-    else:
-        schemes = [_highest(problem), ARS222, EULER]
-    require_stable(problem, _times(problem, adaptive.MOST_STEPS), schemes[0])
     wanted = np.zeros(0) if request.t_eval is None else request.t_eval
-    t, scheme, error = adaptive.choose(problem, schemes, accuracy, wanted)
-    origin = f"chosen to be within {accuracy:.2g} of the equation"
-    return Discretization(problem, _system(problem, t, scheme), origin, solved=True, known=error)
-
-
-def _nonlinear(request: Request) -> Discretization:
-    problem = request.problem
-    explicit = problem._equation.operators.explicit.terms
-    scheme = request.scheme or (EULER if problem._euler_only else ARS443 if explicit else RADAU5)
-    if isinstance(request.steps, int | np.ndarray):
-        return _given(problem, request.steps, scheme)
-    accuracy = ErrorBudget.of(request.tol, includes_steps=True).steps
-    wanted = np.zeros(0) if request.t_eval is None else request.t_eval
-    measure = partial(time_error.in_both_measures, problem, wanted)
     with progress.stage("Choosing the steps", _WITHOUT_CHECKS):
-        found = following.choose(problem, scheme, accuracy, wanted, measure)
-    error = time_error.of_all_levels(problem, found.t, found.y, found.exact, wanted)
+        if request.scheme or problem._euler_only or not is_linear:
+            schemes = [request.scheme or _default_scheme(problem)]
+        else:
+            schemes = [_highest(problem), ARS222, EULER]
+        if is_linear:
+            require_stable(problem, _times(problem, adaptive.MOST_STEPS), schemes[0])
+        chosen = adaptive.choose(problem, schemes, accuracy, wanted)
     origin = f"chosen to be within {accuracy:.2g} of the equation"
-    if (worst := measure(found.t, found.y, found.exact)) > 2 * accuracy and not found.stopped:
+    worst = max(chosen.error.distance or 0.0, chosen.error.swing_error)
+    if not is_linear and worst > 2 * accuracy and not chosen.stopped:
         origin = "the best that plimex found"
         warn(
             f"tol={request.tol:g} is out of reach: the equation magnifies errors so much, as a chaotic one does, that "
             f"the best steps leave {f'{worst:.1e}' if worst < 1 else 'no digit'}; shorten t_end, or loosen tol.",
             StepWarning,
         )
-    return Discretization(problem, _system(problem, found.t, scheme), origin, True, error, found)
+    system, followed = _system(problem, chosen.t, chosen.scheme), None if is_linear else chosen
+    return Discretization(problem, system, origin, solved=True, known=chosen.error, followed=followed)
+
+
+def _default_scheme(problem: Problem) -> TimeScheme:
+    """That of given steps, and of any steps of a nonlinear problem."""
+    if problem._nonlinear is None or problem._euler_only:
+        return EULER
+    return ARS443 if problem._equation.operators.explicit.terms else RADAU5
 
 
 def _highest(problem: Problem) -> TimeScheme:

@@ -9,18 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problems.base import Problem
-from . import newton
 from .marching import March, Stopped
 from .pulses import CELLS, Scan
 from .radau import RADAU5
+from .stepping import march
 
 _ROUGH_STEPS, _ROUGH_ACCURACY = 8, 1e-4  # of the march that shows how far each unknown moves
 _SLACK = 1e-2  # of that distance
 
 
 class Flashes(NamedTuple):
-    """Within `reach` of the `times`, no unknown is judged by less than a share of its whole `course`."""
+    """The flashes in a `scan`.
 
+    Within `reach` of the `times`, no unknown is judged by less than a share of its whole `course`.
+    """
+
+    scan: Scan
     times: np.ndarray
     reach: float = 0.0
     course: np.ndarray | float = 0.0
@@ -38,13 +42,13 @@ class Flashes(NamedTuple):
         edges = [time for jump in found.jumps for time in jump]
         times = np.setdiff1d(np.union1d(stops[:-1][close], stops[1:][close]), edges)
         if not len(times):
-            return cls(times)
+            return cls(found, times)
         way = March(problem, np.union1d(np.linspace(problem.t_start, problem.t_end, _ROUGH_STEPS + 1), stops))
         try:
-            course = np.abs(newton.march(way, RADAU5, _ROUGH_ACCURACY).history() - problem.y0).max(axis=0)
+            course = np.abs(march(way, RADAU5, _ROUGH_ACCURACY).history() - problem.y0).max(axis=0)
         except Stopped:  # a solution that blows up has no size to go by
-            return cls(times)
-        return cls(times, cell, course)
+            return cls(found, times)
+        return cls(found, times, cell, course)
 
     def slack(self, start: float, end: float) -> np.ndarray | float:
         """That for a step between these times."""

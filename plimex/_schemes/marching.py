@@ -1,5 +1,7 @@
 """The way through given times, for a solver that may fail on a step and must then shorten it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._base.errors import PlimexError
@@ -22,12 +24,15 @@ class Stopped(PlimexError):
 class March:
     """`t` and `y` hold all results so far, and `ahead` the times to come, the next one last. `start` is y0 by default.
 
-    A steady problem has one step. The way to its result may lead through steps of the lengths `pseudo_steps`.
+    A steady problem has one step. If it is nonlinear, the march is `steady`: the way to its result may then lead
+    through steps of the lengths `pseudo_steps`.
     """
 
     def __init__(self, problem: Problem, t: np.ndarray, start: np.ndarray | None = None) -> None:
-        self.problem, self.wanted, self.steady = problem, t, is_steady(problem)
-        self.t, self.y, self.ahead = [float(t[0])], [problem.y0 if start is None else start], t[:0:-1].tolist()
+        self.problem, self.wanted = problem, t
+        self.steady = problem._steady and problem._nonlinear is not None
+        self.t, self.ahead = [float(t[0])], t[:0:-1].tolist()
+        self.y = [problem.y0 if start is None else start]
         self.pseudo_steps: list[float] = []
         self._splits = np.zeros(len(t), int)
 
@@ -37,41 +42,36 @@ class March:
         return int(self._splits.sum())
 
     def next(self, steps: int) -> list[float]:
+        """The ends of the next `steps` steps, in order."""
         return self.ahead[: -steps - 1 : -1]
 
-    def accept(self, results: np.ndarray) -> None:
+    def accept(self, results: Sequence[np.ndarray] | np.ndarray) -> None:
+        """Take the `results` of the next steps."""
         self.y.extend(results)
         self.t.extend(self.ahead.pop() for _ in results)
 
     def split(self, cause: str = "") -> None:
         """Halve the next step, or stop if that is of no use. `cause` is any refusal that the step met."""
-        start, end, cause = self.t[-1], self.ahead[-1], f" ({cause.rstrip('.')})" if cause else ""
-        if self.steady:
-            raise Stopped(
-                f"Newton's method found no steady state from the initial guess{cause}. There may be none; pass a "
-                "nearer guess as initial, or add dt and follow the equation in time."
-            )
+        start, end = self.t[-1], self.ahead[-1]
         level = int(np.searchsorted(self.wanted, start, side="right"))
         whole, middle = self.wanted[level] - self.wanted[level - 1], start / 2 + end / 2
         if end - start > whole / 2**_MOST_HALVINGS and start < middle < end and self._splits[level] < _MOST_SPLITS:
             self._splits[level] += 1
             self.ahead.append(middle)
             return
-        raise Stopped(
-            why_stopped(self.t, self.y, f"Newton's method fails there even on a step of {end - start:.1e}{cause}"), self
-        )
+        symptom = f"Newton's method fails there even on a step of {end - start:.1e}"
+        if cause:
+            symptom += f" ({cause.rstrip('.')})"
+        raise Stopped(why_stopped(self.t, self.y, symptom), self)
 
     def levels(self) -> np.ndarray:
         """Where the wanted times that were reached are in `t`."""
         return np.flatnonzero(np.isin(self.t, self.wanted))
 
-    def history(self) -> np.ndarray:
-        """y at those times."""
-        return np.array([self.y[level] for level in self.levels()])
-
-
-def is_steady(problem: Problem) -> bool:
-    return problem._nonlinear is not None and not problem._equation.mass.data.any()
+    def history(self, times: np.ndarray | None = None) -> np.ndarray:
+        """y at those times, or at these `times` among them."""
+        levels = self.levels() if times is None else np.searchsorted(self.t, times)
+        return np.array([self.y[level] for level in levels])
 
 
 def why_stopped(t: list[float], y: list[np.ndarray], symptom: str) -> str:

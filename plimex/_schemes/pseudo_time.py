@@ -17,8 +17,8 @@ from .._operators.nonlinear import Nonlinear, State
 from .._operators.operator import Operator
 from .._operators.semidiscrete import Semidiscrete
 from .._problems.base import Problem
+from .dynamics import Dynamics
 from .marching import March, Stopped
-from .stages import Dynamics
 
 STEP_ACCURACY = 1e-2  # of a step in pseudo-time, which need only lead the right way
 
@@ -72,7 +72,7 @@ def settle(way: March, attempt: Attempt) -> np.ndarray:
 def _inertia(steady: Dynamics, y: np.ndarray) -> Iterator[float]:
     """For each field, the typical size of its own terms in its equation. It makes the steps free of all units."""
     with np.errstate(all="ignore"):
-        jacobian = abs(steady.jacobians(0.0, y)[0])  # a steady equation has no explicit term
+        jacobian = abs(steady.jacobians(0.0, y)["implicit"])  # a steady equation has no explicit term
     for start, stop in pairwise(steady.equation.operators.mass.starts):
         rows = np.nan_to_num(jacobian[start:stop, start:stop].sum(axis=1), posinf=0.0)
         yield float(np.median(rows) or rows.max() or 1.0)

@@ -1,10 +1,14 @@
 """The size by which a march judges an error in each unknown, from what it has seen of the solution so far."""
 
+from dataclasses import dataclass
+from typing import Protocol
+
 import numpy as np
+import scipy.linalg as la
 
 from .._operators.layout import Field
 from .._problems.base import Problem
-from .swing import edges_of, swings_of
+from .swing import Swings, edges_of, swings_of
 from .tails import MOST_SPECIES
 
 _TRACE = 1e-9  # of its peak, down to which a species keeps digits of its own: a trace can set off a reaction
@@ -17,8 +21,51 @@ _APART = 1e6
 _APART_IN_A_FIELD = 1e4  # the same in a large ODE, where more is borrowed
 
 
+class Tolerance(Protocol):
+    """How Newton's method and a trajectory judge an error in y.
+
+    An implementation must allow every part an error above zero, in the units of y. `excess` must be a norm of the gap,
+    and no finite number if the gap is not finite. Only `see` may change what it allows.
+    """
+
+    def see(self, y: np.ndarray) -> None:
+        """Take in an accepted result."""
+
+    def allowed(self, start: np.ndarray, values: np.ndarray, accuracy: float) -> np.ndarray:
+        """The error that each part may have in the rows `values`, which follow the result `start`."""
+
+    def idle(self, values: np.ndarray) -> np.ndarray:
+        """For each part, whether it is zero in the rows `values` and has been so far, so that it has no size."""
+
+    def excess(self, gap: np.ndarray, allowed: np.ndarray) -> float:
+        """The worst ratio of `gap`, which has one row or several, to what is `allowed`."""
+
+
+@dataclass
+class Norms:
+    """A `Tolerance` with two parts: the norm against the largest ‖y‖ so far, and the worst against any `swings`."""
+
+    size: float
+    swings: Swings | None = None
+
+    def see(self, y: np.ndarray) -> None:
+        self.size = max(self.size, _norm(y))
+
+    def allowed(self, start: np.ndarray, values: np.ndarray, accuracy: float) -> np.ndarray:
+        return accuracy * np.array([max(self.size, _norm(values)) or 1.0, 1.0])
+
+    def idle(self, values: np.ndarray) -> np.ndarray:
+        return np.zeros(2, bool)
+
+    def excess(self, gap: np.ndarray, allowed: np.ndarray) -> float:
+        in_norm = float(_norm(gap) / allowed[0])
+        return max(in_norm, self.swings.worst(gap) / allowed[1]) if self.swings else in_norm
+
+
 class Sizes:
-    """A field is judged by its swing so far, and an unknown of a small ODE by the less of that and its present size.
+    """The `Tolerance` of a nonlinear problem, and of the rounds.
+
+    A field is judged by its swing so far, and an unknown of a small ODE by the less of that and its present size.
 
     A part that starts from zero has no size yet, and borrows that of the largest. That will not do if they are in
     very different units, which only a solution can show. So a march that began with no `history` asks
@@ -43,12 +90,10 @@ class Sizes:
         return self._own is None and self._sizes_far_apart(history) is not None
 
     def see(self, y: np.ndarray) -> None:
-        """Take in an accepted result."""
         self.peak = np.maximum(self.peak, self._by_part(np.abs(y)))
         self._moved = np.maximum(self._moved, self._by_part(np.abs(y - self.y0)))
 
     def allowed(self, start: np.ndarray, values: np.ndarray, accuracy: float) -> np.ndarray:
-        """The error that each part may have in the rows `values`, which follow the result `start`."""
         now = self._by_part(np.maximum(np.abs(values).max(axis=0), np.abs(start)))
         moved = np.maximum(self._moved, self._by_part(np.abs(values - self.y0).max(axis=0)))
         peak = np.maximum(self.peak, now)
@@ -61,11 +106,10 @@ class Sizes:
         return accuracy * size + (accuracy * _TRACE + _ROUNDING) * peak + spilled + 1e-300
 
     def idle(self, values: np.ndarray) -> np.ndarray:
-        """For each part, whether it is zero in the rows `values` and has been so far."""
         return (self.peak == 0) & (self._by_part(np.abs(values).max(axis=0)) == 0)
 
     def excess(self, gap: np.ndarray, allowed: np.ndarray) -> float:
-        """The worst ratio of any row of `gap` to what is `allowed`. A field counts by its root mean square."""
+        """A field counts by its root mean square."""
         if self._starts is None:
             return float((np.abs(gap) / allowed).max())
         squares = np.add.reduceat(np.abs(gap / np.repeat(allowed, self._counts)) ** 2, self._starts, axis=-1)
@@ -98,6 +142,10 @@ def guessed_history(problem: Problem) -> np.ndarray | None:
     if coupling.pivot_sizes is None or coupling.pivot_sizes.min() * _APART > 1:
         return None
     return np.array([problem.y0, problem.y0 + np.repeat(coupling.typical, np.diff(coupling.edges))])
+
+
+def _norm(values: np.ndarray) -> float:
+    return float(la.norm(values.ravel(), check_finite=False))
 
 
 def _starts(fields: tuple[Field, ...], size: int) -> np.ndarray:

@@ -4,114 +4,92 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._linear.scheme import StageEquation, TimeScheme
-from .._linear.system import LARGEST_BLOCK, LinearSystem
-from .._operators.semidiscrete import PARTS
-from .._problems.base import Problem
-from .._problems.nonlinear import Rates
-
-Side = Literal["implicit", "explicit"]
-_AT_THE_END = 1e-14  # of a step
-
-
-class Dynamics:
-    """The mass, the right side and its Jacobian, at one time and state. Matrices are dense for few unknowns."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.equation, self.nonlinear = problem, problem._equation, problem._nonlinear
-        self.dense = self.equation.size <= LARGEST_BLOCK
-        self.mass = self._held(self.equation.mass)
-        self.sides: tuple[Side, ...] = ("implicit",) if isinstance(self.nonlinear, Rates) else ("implicit", "explicit")
-        operators = self.equation.operators
-        moving = any(term.in_time for term in (*operators.implicit.terms, *operators.explicit.terms))
-        self.constant = not (self.nonlinear or moving)  # whether equal steps have the same matrix
-        self._affine: dict[Side, tuple[sp.csr_array, np.ndarray]] = {}
-
-    def __call__(self, side: Side, t: float, y: np.ndarray, tau: float) -> np.ndarray:
-        if self.nonlinear:
-            return self.nonlinear.right_side(side, t, y)
-        if side not in self._affine or self.equation.operators.moving or not self.constant:
-            affine = self.equation.affine(side, t, tau)
-            known = self.constant and side in self._affine
-            self._affine[side] = self._affine[side][0] if known else affine.matrix(), affine.source
-        matrix, source = self._affine[side]
-        return matrix @ y + source
-
-    def jacobians(self, t: float, y: np.ndarray) -> list[Any]:
-        """One for each of the `sides` of a nonlinear problem."""
-        assert self.nonlinear is not None
-        if isinstance(self.nonlinear, Rates):  # which spares the operators
-            return [self._held(self.nonlinear.jacobian(t, y))]
-        linear = self.nonlinear.linearised(y)
-        return [self._held(linear.affine(side, t).matrix()) for side in self.sides]
-
-    def _held(self, matrix: Any) -> Any:
-        if not self.dense:
-            return sp.csr_array(matrix)
-        return matrix.toarray() if sp.issparse(matrix) else matrix
+from .._linear.scheme import StageEquation, TimeScheme, lag_of
+from .._linear.system import LinearSystem
+from .._operators.semidiscrete import PARTS, Part
+from .dynamics import SIDES, Dynamics, Side
 
 
 class Weights(NamedTuple):
-    """A step of length 1. Each part has a row for each stage, and a column for each result that the step reads and
-    then for each stage. `nodes` holds the columns' times, and `used` the columns that each part takes.
+    """A step of length 1. Its columns are the results that it reads, and then its stages.
+
+    Attributes:
+        of: the weights of each part, with a row for the equation of each stage.
+        used: the columns that each side takes.
+        nodes: the time of each stage, as each side takes it. A user's two tableaus may differ in these.
+        coupled: whether a stage reads a later one.
     """
 
-    of: dict[str, np.ndarray]
-    nodes: np.ndarray
-    used: dict[str, list[int]]
+    of: dict[Part, np.ndarray]
+    used: dict[Side, list[int]]
+    nodes: dict[Side, list[float]]
+    coupled: bool
 
 
 @lru_cache(64)
 def _weights(scheme: TimeScheme, ratio: float | None) -> Weights:
     """Of a first step, or of one that is `ratio` times as long as the step before."""
     t = np.array([0.0, 1.0] if ratio is None else [-1 / ratio, 0.0, 1.0])
-    known, first = len(t) - 1, 0 if ratio is None else scheme.stage_count(1)
+    known = len(t) - 1
+    first_stage = 0 if ratio is None else scheme.stage_count(1)
     equations = [equation for equation in scheme.equations(t) if equation.step == known - 1]
-    of = {str(part): np.zeros((len(equations), known + len(equations))) for part in PARTS}
-    nodes = np.append(t[:-1], np.ones(len(equations)))
+    columns = range(known + len(equations))
+    of = {part: np.zeros((len(equations), len(columns))) for part in PARTS}
+    times: dict[Part, dict[int, float]] = {part: {} for part in PARTS}
     for row, equation in enumerate(equations):
         for term in equation.terms:
-            column = max(term.stage - first + known, 0)
+            column = max(term.stage - first_stage + known, 0)  # only y0 lies further back
             of[term.part][row, column] += term.weight
-            if term.part != "mass":
-                nodes[column] = term.time
-    return Weights(of, nodes, {part: np.flatnonzero(of[part].any(axis=0)).tolist() for part in of})
+            times[term.part][column] = term.time
+    either = dict.fromkeys(columns, 1.0) | times["explicit"] | times["implicit"]
+    return Weights(
+        of,
+        used={side: sorted(times[side]) for side in SIDES},
+        nodes={side: [times[side].get(column, either[column]) for column in columns[known:]] for side in SIDES},
+        coupled=bool(np.triu(of["mass"][:, known:], 1).any()),
+    )
 
 
 class Step:
-    """From `times[-2]` to `times[-1]`. A two-step scheme also reads the result at the time before, if there is one."""
+    """From `times[-2]` to `times[-1]`. A two-step scheme also reads the result at the time before, if there is one.
+
+    Attributes:
+        known, count: how many earlier results it reads, and how many stages it has.
+        times_of: the time of each of those, as each side takes it. `times` are those of the implicit side.
+        shape: equal for steps whose weights differ only by the rounding of their times.
+    """
 
     def __init__(self, right: Dynamics, scheme: TimeScheme, times: Sequence[float]) -> None:
-        self.right, self.known = right, min(scheme.reach, len(times) - 1)
         start, end = times[-2:]
-        self.tau = end - start
-        self.weights = _weights(scheme, self.tau / (start - times[-3]) if self.known > 1 else None)
-        self.count = len(self.weights.nodes) - self.known
-        inner = self.weights.nodes[self.known :].tolist()
-        self.times = [
-            *times[-1 - self.known : -1],
-            *(end if c > 1 - _AT_THE_END else start + c * self.tau for c in inner),
-        ]
+        self.right, self.tau, self.known = right, end - start, min(scheme.reach, len(times) - 1)
+        self.lag = lag_of(scheme, self.tau)
+        ratio = self.tau / (start - times[-3]) if self.known > 1 else None
+        self.weights = _weights(scheme, ratio)
+        self.shape = f"{self.tau:.11e}", f"{ratio or 0:.11e}"
+        self.count = len(self.weights.of["mass"])
+        self._ends = times[-1 - self.known :]
+        self.times_of = {
+            side: [*self._ends[:-1], *(end if node == 1 else start + node * self.tau for node in nodes)]
+            for side, nodes in self.weights.nodes.items()
+        }
+        self.times = self.times_of["implicit"]
 
     def residual(self, results: Sequence[np.ndarray], stages: np.ndarray) -> np.ndarray:
         """F − H u for the `stages` of this step, after the earlier `results`.
 
         The last stage is the value before any impulse at the step's end.
         """
-        weights, right, known = self.weights, self.right, list(results[-self.known :])
-        if self.known > 1:  # so that a two-step scheme sees no jump between the results that it reads
-            known[0] = right.equation.impulses.after(self.times[1], known[0])
-        values = np.concatenate([known, stages])
+        weights, right = self.weights, self.right
+        values = np.concatenate([right.as_read(self._ends, results), stages])
         # The weights of the mass sum to zero, so the step's start can be taken out before it adds to the rounding.
         residual = (right.mass @ (weights.of["mass"] @ (results[-1] - values)).T).T
         for side in right.sides:
             if used := weights.used[side]:
-                rates = [right(side, self.times[k], values[k], self.tau) for k in used]
+                rates = [right(side, self.times_of[side][k], values[k], self.lag) for k in used]
                 residual = residual - self.tau * (weights.of[side][:, used] @ rates)
         return residual
 

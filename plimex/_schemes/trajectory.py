@@ -1,192 +1,197 @@
-"""The differential equation itself, followed classically to judge and to choose time steps.
+"""The differential equation itself, followed classically by steps that are chosen as an ODE solver does.
 
-The method is Radau IIA of order 5, which is L-stable and takes a singular mass. Each step is compared with
-two of half the length.
+Every error in time is measured from such a trajectory. Each of its steps is two halves of Radau's scheme, which is
+L-stable and takes a singular mass. A step is short enough if one whole step lands near those halves.
 """
 
 import bisect
 import math
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-import scipy.linalg as la
-import scipy.sparse as sp
 
-from .._linear.classical import row_sizes
-from .._problems.base import Problem
-from .pulses import scan
-from .shifted import shifted_solver
-from .swing import Swings, swings_of
+from .._linear.scheme import TimeScheme
+from .dynamics import Dynamics
+from .linear_steps import LinearStepper
+from .newton import Newton
+from .pulses import Scan
+from .radau import RADAU5
+from .sizes import Tolerance
+from .stage_solvers import SingularStep
+from .stepping import Stepper
 
-_NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
-_POWERS = np.vander(_NODES, increasing=True)
-_SLOPES = _POWERS @ la.inv(_POWERS * _NODES[:, None] / [1, 2, 3])  # the inverse of the Butcher matrix
-_RATES, _MODES = la.eig(_SLOPES)
-_TO_MODES = la.inv(_MODES)
+ITERATION_SHARE = 1e-2  # of the accuracy of a step, for Newton's method
 
-_DENSE = 64  # unknowns up to which the three stages are solved as one dense system
-_SWEEPS = 12  # of the iteration that solves them apart; if it is slower, the step is too long
-# A step of z = |λ|h ≫ 1 damps even an undamped mode, and differs from its halves by only 3/z of it. So the
-# first step has a small z for every mode, and later ones grow no faster than this.
-_FIRST_TURN, _GROWTH = 10.0, 50.0
-_MOST_TRIES = 4000  # a few seconds for a small system
-_MOST_WORK = 4e7  # tries × entries, for a large one
+# The next step is this share of the length that should just meet the accuracy. It is no shorter than the second share
+# of the last one, and the third share follows a step that has failed.
+_SAFETY, _SHRINKING, _AFTER_FAILURE = 0.85, 0.1, 0.25
+_STRETCH = 1.05  # by which a step may grow to reach a stop
+_TWO_STEP_GROWTH = 2.0  # BDF2 is stable up to 1 + √2
+_RESOLVED_ULPS = 16  # a step is no shorter than so many roundings of its time
 
 
 class Unresolved(ArithmeticError):
-    """The solution changes too fast, for too long, to be followed."""
+    """The solution changes too fast, for too long, to be followed beyond `time`."""
+
+    def __init__(self, time: float) -> None:
+        super().__init__(time)
+        self.time = time
 
 
-class Trajectory:
-    """y(t), with each step within `accuracy` of the largest ‖y‖ so far, and of the `swings` if they are given."""
+class Stuck(Unresolved):
+    """The steps have shrunk to nothing."""
+
+
+class Trajectory(ABC):
+    """y(t) at any times, in any order. `following` has one kind for linear problems and one for nonlinear ones.
+
+    A subclass sets the limits below, and says how long a first step may be and when a step stands despite its error.
+
+    Args:
+        right: the equation.
+        scan: the jumps and pulses of its data.
+        sizes: the measure of a step's error.
+        accuracy: that of each step, in this measure.
+        scheme: that of the whole steps. The trajectory's own `times` are then steps that suit this scheme.
+
+    Attributes:
+        times, values: the rising times that have been reached, and y there.
+        stops: the rising times at which a step must end.
+        resolution: the number of times that it was to pass through at its last restart.
+    """
+
+    _growth: float  # the most from one step to the next
+    _shortest: float
+    _longest: float
+    _steps_left: float
 
     def __init__(
-        self, problem: Problem, accuracy: float, wanted: Sequence[float] = (), swings: Swings | None = None
+        self, right: Dynamics, scan: Scan, sizes: Tolerance, accuracy: float, scheme: TimeScheme = RADAU5
     ) -> None:
-        self._swings = swings and swings.above_rounding(accuracy)
-        self.problem, self.accuracy, self.scan = problem, accuracy, scan(problem, wanted)
-        self._dense, self._span = len(problem.y0) <= _DENSE, problem.t_end - problem.t_start
-        self._mass: Any = problem._equation.mass.toarray() if self._dense else problem._equation.mass.tocsr()
-        self._inertia = np.kron(_SLOPES, self._mass) if self._dense else None
-        self._terms, self._solvers = lru_cache(16)(self._evaluate), dict[tuple[float, bytes], list[Any]]()
-        self._tries = max(min(_MOST_TRIES, _MOST_WORK / problem._equation.entries), 100) + 4 * len(self.scan.stops)
-        sizes = np.ones(len(problem.y0)) if problem._coupling.pivot_sizes is None else problem._coupling.pivot_sizes
-        inertia = abs(self._mass) @ sizes
-        with np.errstate(over="ignore"):
-            rates = (abs(self._terms(problem.t_end)[0]) @ sizes)[inertia > 0] / inertia[inertia > 0]
-        first = _FIRST_TURN / max(rates.max(initial=0.0), _FIRST_TURN / self._span)
-        self._times, self._points = [problem.t_start], [(problem.y0, first)]  # y, and the step to try from there
-        self.resolution = 0  # the times asked for at the last restart
-        self._size = float(la.norm(problem.y0))
-        if problem._coupling.pivot_sizes is not None:  # the largest part may be all rounding, and never converge
-            self._size = float(problem._coupling.typical.max())
-            self._size = max(float(la.norm(problem.y0)), self._rough_size())
-        self._size = self._size or self._rough_size()
+        self.problem, self.right, self.scheme = right.problem, right, scheme
+        self.scan, self.stops, self.sizes, self.accuracy = scan, scan.stops, sizes, accuracy
+        self._radau = self._stepper(RADAU5)
+        self._whole = self._radau if scheme is RADAU5 else self._stepper(scheme)
+        self.times, self.values = [self.problem.t_start], [self.problem.y0]
+        self._strides = [self._first_step(self.times[0], self.values[0])]  # the step to try from each time
+        self.resolution = 0
 
     def at(self, time: float) -> np.ndarray:
+        """y at `time`, from the latest time before it that has been reached. It may raise `Unresolved`."""
         if time > self.scan.horizon:
             raise Unresolved(self.scan.horizon)
-        place = bisect.bisect_right(self._times, time) - 1
-        while (t := self._times[place]) < time:
-            y, h = self._points[place]
-            stop = np.searchsorted(self.scan.stops, t, side="right")
-            reached, y, h = self._advance(t, y, h, min([time, *self.scan.stops[stop : stop + 1].tolist()]))
-            if (jump := self.problem._equation.impulses.at(reached)) is not None:
-                y, h = y + jump, min(h, self._points[0][1])
-                self._size = max(self._size, float(la.norm(y)))
+        place = bisect.bisect_right(self.times, time) - 1
+        while self.times[place] < time:
+            later = np.searchsorted(self.stops, self.times[place], side="right")
+            self._advance(place, min([time, *self.stops[later : later + 1].tolist()]))
             place += 1
-            self._times.insert(place, reached)
-            self._points.insert(place, (y, h))
-        return self._points[place][0]
+        return self.values[place]
 
-    def through(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Follow it through the rising `times`. Return all times that it has reached, and y there."""
-        self.allow(2 * len(times))
-        for time in times.tolist():
-            self.at(time)
-        return np.array(self._times), np.array([y for y, _ in self._points])
+    def through(self, times: np.ndarray) -> np.ndarray:
+        """y at the rising `times`. Each that is new allows for the steps that it may add."""
+        self.allow(2 * len(np.setdiff1d(times, self.times)))
+        return np.array([self.at(time) for time in times.tolist()])
 
     def stride(self, time: float) -> float:
         """The step that would follow `time`, which has been reached."""
-        return self._points[bisect.bisect_right(self._times, time) - 1][1]
+        return self._strides[bisect.bisect_right(self.times, time) - 1]
 
     def restart(self, resolution: int) -> None:
         """Forget the points so far. Their errors add up over many steps, and a finer pass cannot mend them."""
-        self.allow(2 * len(self._times))
-        self.resolution, self._times, self._points = resolution, self._times[:1], self._points[:1]
+        self.resolution = resolution
+        self.allow(2 * len(self.times))
+        del self.times[1:], self.values[1:], self._strides[1:]
 
-    def allow(self, tries: int) -> None:
-        self._tries += tries
+    def allow(self, steps: int) -> None:
+        """Let it take so many more steps before it gives up."""
+        self._steps_left += steps
 
-    def _advance(self, t: float, y: np.ndarray, h: float, stop: float) -> tuple[float, np.ndarray, float]:
-        shortest = max(1e-18 * self._span, 16 * math.ulp(t))
+    @abstractmethod
+    def _first_step(self, t: float, y: np.ndarray) -> float:
+        """The longest step from the start or from an impulse. A longer one could damp an oscillation unseen."""
+
+    @abstractmethod
+    def _stands_anyway(self, length: float, at_the_limit: bool) -> bool:
+        """Whether a step of this `length` is kept although it errs too much. None is shorter than one at the limit."""
+
+    def _seen_in(self, start: float, end: float, result: np.ndarray) -> np.ndarray:
+        """The rows of values by whose sizes the step to this `result` is judged."""
+        return result[None]
+
+    def _stepper(self, scheme: TimeScheme) -> Stepper:
+        """Large matrices that change within a step are iterated on, as its stages fall apart only with one matrix."""
+        right = self.right
+        if right.nonlinear is None and (right.constant or right.dense):
+            return LinearStepper(right, scheme)
+        return Newton(right, scheme, self.sizes, ITERATION_SHARE * self.accuracy)
+
+    def _advance(self, place: int, stop: float) -> None:
+        """Add the point that follows the one at `place`, at the time `stop` or before it."""
+        t, length, growth = self.times[place], min(self._strides[place], self._longest), self._growth
+        if self._steps_left <= 0:
+            raise Unresolved(t)
+        if self.scheme.reach > 1 and place:
+            length = min(length, _TWO_STEP_GROWTH * (t - self.times[place - 1]))
+        shortest = max(self._shortest, _RESOLVED_ULPS * math.ulp(t))
         while True:
-            self._tries -= 1
-            end = stop if max(h, shortest) >= (stop - t) / 1.1 else t + max(h, shortest)
-            middle = t / 2 + end / 2
-            with np.errstate(all="ignore"):
-                whole = self._step(t, end, y)
-                halves = self._step(middle, end, self._step(t, middle, y)) if t < middle < end else whole
-                size = max(self._size, float(la.norm(halves, check_finite=False)))
-                error = self._relative(halves - whole, size) / self.accuracy
-            error = error if error < math.inf and size < math.inf else math.inf
-            at_limit = end - t <= 2 * shortest
-            if self._tries < 0 or (at_limit and error == math.inf):
-                raise Unresolved(t)
-            factor = min(_GROWTH, max(0.1, 0.8 * (error + 1e-30) ** -0.2))
-            if error <= 1 or at_limit:
-                self._size = size
-                return end, halves, max(min(factor, self._span / (end - t)) * (end - t), h if factor > 1 else 0.0)
-            h = factor * (end - t)
+            length = max(length, shortest)
+            end = stop if stop - t <= _STRETCH * length else t + min(length, (stop - t) / 2)
+            taken = end - t
+            result, error = self._tried(place, end)
+            factor = min(self._factor(error), growth)
+            at_the_limit = taken <= 2 * shortest
+            if error <= 1 or (error < math.inf and self._stands_anyway(taken, at_the_limit)):
+                break
+            if at_the_limit:
+                raise Stuck(t)
+            length, growth = factor * taken, 1.0
 
-    def _relative(self, gap: np.ndarray, size: float) -> float:
-        in_norm = float(la.norm(gap, check_finite=False)) / (size or 1.0)
-        return max(in_norm, self._swings.worst(gap)) if self._swings else in_norm
+        stride = factor * taken
+        if end == stop and factor > 1:  # the stop has cut this step short
+            stride = max(stride, length)
+        if self.right.equation.impulses.at(end) is not None:
+            stride = min(stride, self._first_step(end, result))
+        self._steps_left -= 1
+        self.sizes.see(result)
+        self.times.insert(place + 1, end)
+        self.values.insert(place + 1, result)
+        self._strides.insert(place + 1, stride)
 
-    def _step(self, start: float, end: float, y: np.ndarray) -> np.ndarray:
-        """One step, or NaN where its equations are singular or their iteration is slow."""
-        h = end - start
-        times = (*(start + h * _NODES[:2]).tolist(), end)
-        matrices, sources = zip(*map(self._terms, times), strict=True)
-        known = np.outer(_SLOPES.sum(axis=1), self._mass @ y) + h * np.array(sources)
-        try:
-            return self._together(h, matrices, known) if self._dense else self._apart(h, times[1], matrices, known)
-        except (RuntimeError, np.linalg.LinAlgError):
-            return np.full(len(y), np.nan)
+    def _factor(self, error: float) -> float:
+        """On the length of a step whose `error` was so many times what is allowed."""
+        if error == math.inf:
+            return _AFTER_FAILURE
+        return max(_SHRINKING, _SAFETY * max(error, 1e-30) ** (-1 / (order_of(self.scheme) + 1)))
 
-    def _together(self, h: float, matrices: Any, known: np.ndarray) -> np.ndarray:
-        size = known.shape[1]
-        whole = np.array(self._inertia, np.result_type(self._mass, *matrices))
-        for k, matrix in enumerate(matrices):
-            whole[k * size : (k + 1) * size, k * size : (k + 1) * size] -= h * matrix
-        peaks = row_sizes(whole, self.problem._coupling.pivot_sizes)
-        return np.linalg.solve(whole / peaks[:, None], known.ravel() / peaks)[-size:]
+    def _tried(self, place: int, end: float) -> tuple[np.ndarray, float]:
+        """y at `end`, and the whole step's error as a multiple of what is allowed. That is infinite if a step fails."""
+        start, y, earlier = self.times[place], self.values[place], slice(max(place - 1, 0), place + 1)
+        with suppress(SingularStep), np.errstate(all="ignore"):
+            whole = self._whole.step([*self.times[earlier], end], self.values[earlier])
+            if whole is not None and (result := self._in_halves(start, end, y)) is not None:
+                allowed = self.sizes.allowed(y, self._seen_in(start, end, result), self.accuracy)
+                if (error := self.sizes.excess(whole - result, allowed)) < math.inf:
+                    return result, error
+        return y, math.inf
 
-    def _apart(self, h: float, middle: float, matrices: Any, known: np.ndarray) -> np.ndarray:
-        """Iterate with the middle stage's matrix, for which the stages decouple."""
-        frozen = matrices[1]
-        real = not np.iscomplexobj(frozen.data) and not np.iscomplexobj(self._mass.data)
-        key = (float(f"{h:.12e}"), frozen.data.tobytes())
-        if key not in self._solvers:
-            self._solvers = dict(list(self._solvers.items())[-1:])
-            rates = [rate if rate.imag else rate.real for rate in _RATES]
-            self._solvers[key] = [
-                None if real and r.imag < 0 else shifted_solver(self.problem, r, h, middle) for r in rates
-            ]
-        solvers, stages, residual = self._solvers[key], np.zeros(known.shape, complex), known
-        for _ in range(_SWEEPS):
-            # LAPACK lists a complex rate just before its conjugate, whose factors are then the conjugates.
-            parts = enumerate(zip(solvers, _TO_MODES @ residual, strict=True))
-            change = _MODES @ [solve(r) if solve else solvers[k - 1](r.conj()).conj() for k, (solve, r) in parts]
-            stages += change
-            size = max(self._size, float(la.norm(stages, check_finite=False)))
-            if self._relative(change, size) <= 0.01 * self.accuracy:
-                return stages[-1].real if real and not np.iscomplexobj(known) else stages[-1]
-            images = [matrix @ stage for matrix, stage in zip(matrices, stages, strict=True)]
-            residual = known - _SLOPES @ (self._mass @ stages.T).T + h * np.array(images)
-        raise RuntimeError
+    def _in_halves(self, start: float, end: float, y: np.ndarray) -> np.ndarray | None:
+        """Radau's steps from `y`. They also end at any pulses of the data that are not among the `stops`."""
+        first, last = np.searchsorted(self.scan.stops, [start, end])
+        times = sorted({start, start / 2 + end / 2, end, *self.scan.stops[first:last].tolist()})
+        for ends in pairwise(times):
+            if (result := self._radau.step(ends, [y], aside=self._radau is self._whole)) is None:
+                return None
+            y = result
+        return y
 
-    def _evaluate(self, t: float) -> tuple[Any, np.ndarray]:
-        size = len(self.problem.y0)
-        parts = zip(
-            self.problem._equation.affine("implicit", t, 0.0), self.problem._equation.affine("explicit", t), strict=True
-        )
-        rows, columns, values, sources = map(np.concatenate, parts)
-        if self._dense:
-            np.add.at(matrix := np.zeros((size, size), values.dtype), (rows, columns), values)
-        else:
-            matrix = sp.csr_array((values, (rows, columns)), shape=(size, size))
-        return matrix, sources[:size] + sources[size:]
 
-    def _rough_size(self) -> float:
-        """The size of the solution, from a few unchecked steps, where y0 may tell nothing of it."""
-        times = np.union1d(np.linspace(self.problem.t_start, self.problem.t_end, 9), self.scan.stops).tolist()
-        history = [self.problem.y0]
-        with np.errstate(all="ignore"):
-            for start, end in pairwise(times):
-                history.append(self.problem._equation.impulses.after(end, self._step(start, end, history[-1])))
-        rough = np.array(history)
-        return swings_of(self.problem, rough).norm(rough) if np.isfinite(rough).all() else 0.0
+@lru_cache(16)
+def order_of(scheme: TimeScheme) -> int:
+    """From the error of one step on y' = z y, with a quarter of z explicit."""
+    z = np.array([-0.1, -0.05])
+    steps = scheme.amplification(0.75 * z[:, None, None], 0.25 * z[:, None, None])
+    errors = np.abs(np.abs(np.linalg.eigvals(steps)).max(axis=1) - np.exp(z))
+    return min(max(round(math.log2(errors[0] / max(errors[1], 1e-300))) - 1, 1), 5)

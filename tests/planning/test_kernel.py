@@ -144,7 +144,7 @@ def test_its_counts_load_and_resume(tmp_path, by_mode):
 def test_without_the_checks_a_rough_run_gives_the_norm(monkeypatch):
     checked = plimex.solve(ROD, 4, options=KERNEL)
     assert "norm from a classical solve" in checked.settings["classical work"]
-    monkeypatch.setattr(classical, "_march", None)
+    monkeypatch.setattr(classical, "_substitute", None)
     sol = plimex.solve(ROD, 4, options=Options(flow="kernel", check=False))
     assert "norm from a rough run" in sol.settings["classical work"]
     assert pytest.approx(checked.plan._design.flow.K, rel=0.05) == sol.plan._design.flow.K

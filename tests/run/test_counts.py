@@ -159,7 +159,7 @@ def test_a_run_resumes_from_its_design_whatever_would_now_be_chosen(tmp_path, mo
     monkeypatch.setattr("plimex._planning.search.search", None)
     monkeypatch.setattr("plimex._circuits.steps._RAMP_CUTOFF", 1e-3)
     monkeypatch.setattr("plimex._flows.damped._DAMPING_RATIO", 0.8)
-    monkeypatch.setattr("plimex._schemes.adaptive._LEAST_STEPS", 11)
+    monkeypatch.setattr("plimex._schemes.adaptive.LEAST_STEPS", 11)
     resumed = run()
     assert resumed.counts["jobs"] == record["jobs"]
     np.testing.assert_allclose(resumed.y, whole.y, atol=1e-12)
