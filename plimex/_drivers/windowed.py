@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from .._accuracy.dense import Dense
 from .._accuracy.grids import box_of
 from .._accuracy.report import Accuracy, Expectation
 from .._base.budget import ROUNDING, ErrorBudget
-from .._base.errors import warn
+from .._base.errors import PlimexError, warn
 from .._base.options import Trotter, evolution_of
 from .._costs import counting, totals
 from .._costs.resources import Resources
@@ -43,6 +43,7 @@ _ROUNDS_PER_WINDOW = 20  # the default limit with shots: enough for 1e-6 if each
 
 def solve(request: Request, assessment: Assessment, job: Job, window: int | None = None) -> Solution:
     """If the solution ends early, `Stopped` carries it so far. `window` is plimex's own choice for a linear problem."""
+    assessment = _as_it_began(request, assessment, job)
     discretization, problem = assessment.discretization, request.problem
     if discretization.stopped and job.backend.hardware:
         raise Stopped(f"{discretization.stopped} Nothing was sent to {job.backend.machine}.")
@@ -71,6 +72,25 @@ def solve(request: Request, assessment: Assessment, job: Job, window: int | None
         stopped.solution = solution
         raise stopped
     return further.offered(solution, job)
+
+
+def _as_it_began(request: Request, assessment: Assessment, job: Job) -> Assessment:
+    """A run that resumes keeps its steps, although another release or machine may choose slightly different ones."""
+    discretization, path = assessment.discretization, request.options.counts_file
+    if job.shots is None or not discretization.solved or (path is None and not job.backend.hardware):
+        return assessment
+    for counts in Counts.earlier(path):
+        with suppress(KeyError, TypeError, ValueError, PlimexError):  # damaged, or of another problem
+            readout = counts.readout or {}
+            t = np.array(readout["t"], float)
+            same_call = counts.run["tol"] == request.tol and discretization.origin in readout["settings"]["scheme"]
+            has_wanted = request.t_eval is None or np.isin(request.t_eval, t).all()
+            spans_it = discretization.stopped or t[-1] == discretization.system.t[-1]
+            if same_call and has_wanted and spans_it and not np.array_equal(t, discretization.system.t):
+                earlier = Assessment(discretization.at_times(t))
+                if counts.belongs_to(_signature(earlier)):
+                    return earlier
+    return assessment
 
 
 def _pseudo_steps(assessment: Assessment, request: Request) -> list[float]:

@@ -151,6 +151,26 @@ def test_a_run_resumes_in_the_middle_and_pays_for_nothing_twice(tmp_path):
     assert np.allclose(resumed.y, unbroken.y, rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
+def test_a_run_resumes_with_its_own_steps_where_others_would_now_be_chosen(tmp_path, monkeypatch):
+    def cubic(t_end=4.0):
+        return plimex.ODE(lambda t, y: -20 * y**3, [1.0], t_end)
+
+    def run(problem, **more):
+        options = Options(counts_file=tmp_path / "counts.json")
+        return plimex.solve(problem, tol=0.01, shots=10**6, seed=0, options=options, **more)
+
+    first = run(cubic())
+    monkeypatch.setattr("plimex._schemes.trajectory._SAFETY", 0.7)
+    assert not np.array_equal(plimex.solve_classical(cubic(), tol=0.01).t, first.t)
+    again = run(cubic())
+    assert np.array_equal(again.t, first.t)
+    assert [one["jobs"] for one in again.counts["rounds"]] == [one["jobs"] for one in first.counts["rounds"]]
+    for other in (lambda: run(cubic(5.0)), lambda: run(cubic(), t_eval=[0.123])):
+        with pytest.raises(plimex.PlimexError, match="another plan or run"):
+            other()
+
+
 @pytest.mark.parametrize("problem", [LOGISTIC, PAIR])
 def test_the_counts_keep_every_round_and_open_alone(tmp_path, problem):
     sol = in_rounds(tmp_path / "counts.json", problem=problem)
