@@ -173,6 +173,21 @@ def test_older_counts_are_not_taken_for_those_of_another_call(release, change, t
     assert Path(path).read_bytes() == original.read_bytes()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [{"steps": 2}, {"method": "direct"}], ids=["imex", "direct"])
+@pytest.mark.parametrize("change", [{"y0": [5.0]}, {"stiff": [[-1.001]]}, {"source": [0.1]}, {"t_end": 2}], ids=str)
+def test_the_counts_of_a_quantity_are_not_taken_for_those_of_another_problem(method, change, tmp_path):
+    def measure(**changes):
+        problem = plimex.LinearODE(**{"y0": [1.0], "t_end": 1, "stiff": [[-1.0]]} | changes)
+        options = plimex.Options(counts_file=tmp_path / "counts.json")
+        return plimex.schrodingerize(problem, tol=0.05, options=options, **method).measure("norm", shots=10**5).value
+
+    first = measure()
+    with pytest.raises(plimex.PlimexError, match="another plan or run"):
+        measure(**change)
+    assert measure() == first
+
+
 def test_a_stopped_round_resumes_without_the_planner(tmp_path, monkeypatch):
     original, path = RELEASED / "0.3.0" / "rounds.json", tmp_path / "rounds.json"
     table = json.loads(original.read_text())

@@ -1,14 +1,19 @@
 """The plan that stored counts belong to."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from .._accuracy.assessment import Assessment
 from .._base.errors import PlimexError
 from .._circuits.evolution import ProductFormula
 from .._files import designs, expectations, legacy
 from .._files.counts import Counts
+from .._linear.system import LinearSystem
+from .._planning.design import Design
 from .._problems.pde.pde import PDE
 from .._readout import stored
 from .._run.job import Job
@@ -18,6 +23,8 @@ from .._schemes.tableaus import NAMED
 from . import fronts
 from .planned import Planned
 from .posed import Posed
+
+_ROUNDING = 1e-10  # of the terms of an equation, by which two machines may differ
 
 
 def interrupted(planned: Planned, job: Job, quantity: bool) -> tuple[Planned, Counts] | None:
@@ -49,7 +56,7 @@ def that_ran(planned: Planned, counts: Counts) -> Planned | None:
         elif counts.design.get("asked") == designs.asked(goal):
             with suppress(KeyError, TypeError, ValueError, AttributeError, IndexError):  # damaged: as if of another
                 design = designs.design_of(counts.design, linear, goal)
-        if design and counts.belongs_to(design.signature):
+        if design and counts.belongs_to(design.signature) and (counts.readout or _solves(design, linear)):
             return Planned(planned.request, posed, design.goal, design)
     return None
 
@@ -63,6 +70,26 @@ def with_its_steps(evolution: ProductFormula, counts: Counts) -> ProductFormula:
     if not steps:
         return evolution
     return replace(evolution, order=steps["order"], schedule=tuple(map(tuple, steps["schedule"])))
+
+
+def _solves(design: Design, linear: LinearSystem) -> bool:
+    """Whether a stored design has the equations of `linear`. The counts of a quantity have no read-out to tell that.
+
+    It has them if, for any stages, its residual is their own residual, preconditioned.
+    """
+    system, written = design.system, linear.assembled
+    if system.to_rows.shape[1] != len(written.F):
+        return False
+    if linear.continuous and not math.isclose(design.flow.time, written.span):
+        return False
+    H = written.H.tocsr()
+    for stages in (np.zeros(len(written.F)), np.cos(np.arange(len(written.F)))):
+        found = system.H @ system.unknowns(stages, written.history(stages)) - system.F
+        wanted = system.to_rows @ system.in_basis(H @ stages - written.F)
+        terms = np.linalg.norm(abs(H) @ abs(stages) + abs(written.F)) * abs(system.to_rows).sum(axis=1)
+        if (abs(found - wanted) > _ROUNDING * (terms + np.linalg.norm(system.F) + np.linalg.norm(found))).any():
+            return False
+    return True
 
 
 def _short(counts: Counts) -> bool:
