@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def that_ran(planned: Planned, counts: Counts) -> Planned | None:
         linear, goal = posed.system, posed.goal(planned.goal)
         if counts.design is None:
             design = legacy.design_with(counts.plan, counts.readout, linear, replace(goal, in_blocks=_short(counts)))
-        elif counts.design.get("asked") == designs.asked(goal):
+        elif _was_asked(counts.design, designs.asked(goal), linear):
             with suppress(KeyError, TypeError, ValueError, AttributeError, IndexError):  # damaged: as if of another
                 design = designs.design_of(counts.design, linear, goal)
         if design and counts.belongs_to(design.signature) and (counts.readout or _solves(design, linear)):
@@ -70,6 +71,19 @@ def with_its_steps(evolution: ProductFormula, counts: Counts) -> ProductFormula:
     if not steps:
         return evolution
     return replace(evolution, order=steps["order"], schedule=tuple(map(tuple, steps["schedule"])))
+
+
+def _was_asked(table: dict[str, Any], asked: dict[str, Any], linear: LinearSystem) -> bool:
+    """Whether a stored design is for the arguments `asked`. It also lists those that the search itself has fixed."""
+    stored = table.get("asked")
+    if not isinstance(stored, dict):
+        return False
+    fixed = {}
+    if linear.equation.start is not None and asked["embedding"] is None:
+        fixed["embedding"] = stored.get("embedding")
+    if table.get("in_blocks") and asked["precondition"] == "auto":
+        fixed["precondition"] = stored.get("precondition")
+    return stored == asked | fixed
 
 
 def _solves(design: Design, linear: LinearSystem) -> bool:

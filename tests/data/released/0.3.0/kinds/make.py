@@ -8,12 +8,16 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pennylane as qml
 
 import plimex
 
 swinging = plimex.LinearODE([1, 0], 1, stiff=[[-0.1, 30], [-0.03, -0.1]])
 heat = plimex.Heat(3, a=lambda t, x: 1 + 4 * x, u0=[1, 2, 1], t_end=0.05)
+from_gates = plimex.LinearODE(qml.RY(1.0, 0), 1, stiff=[[-2, 1], [0.5, -3]])
 RUNS = {
+    "short": (plimex.Heat(2, a=1, u0=[1, 2], t_end=0.05), {"steps": 1}, {"mitigate": True}),
+    "from-gates": (from_gates, {"steps": 2}, {}),
     "norm-idle": (swinging, {"steps": 6}, {"flow": "damped"}),
     "symmetric": (heat, {"steps": 1, "precondition": "spectral"}, {}),
     "direct": (swinging, {"method": "direct"}, {}),
