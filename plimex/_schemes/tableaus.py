@@ -18,19 +18,30 @@ from .sbdf2 import Sbdf2
 @public
 @dataclass(frozen=True)
 class Scheme:
-    """An IMEX Runge–Kutta scheme with s stages.
+    """Your own IMEX Runge–Kutta scheme, given as two Butcher tableaus with the same number of stages.
 
-    `implicit` is lower triangular and `explicit` strictly so; both are s × s. The weights default to
-    the last rows, and the times of the stages are the row sums.
+    Pass it as `scheme` to `solve`, `solve_classical` or `schrodingerize`. Each tableau takes a stage at the time that
+    the sum of its row gives, as a share of the step.
 
-    >>> import plimex
-    >>> midpoint = plimex.Scheme(
-    ...     implicit=[[0, 0], [0, 0.5]], explicit=[[0, 0], [0.5, 0]],
-    ...     implicit_weights=[0, 1], explicit_weights=[0, 1], name="midpoint",
-    ... )
-    >>> decay = plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]])
-    >>> plimex.solve(decay, steps=8, scheme=midpoint).y[-1].round(2)
-    array([0.37])
+    Args:
+        implicit: The square tableau for the stiff terms. It must be lower triangular.
+        explicit: The tableau of the same size for the other terms. It must be zero on and above its diagonal.
+        implicit_weights: The weights of the stiff terms in the step's result, one for each stage. They must sum to 1,
+            and are the last row of `implicit` by default.
+        explicit_weights: The same for the other terms, by default the last row of `explicit`.
+        name: What plans and solutions call the scheme.
+
+    Examples:
+        This is the implicit and explicit midpoint rule, which is of second order.
+
+        >>> import plimex
+        >>> midpoint = plimex.Scheme(
+        ...     implicit=[[0, 0], [0, 0.5]], explicit=[[0, 0], [0.5, 0]],
+        ...     implicit_weights=[0, 1], explicit_weights=[0, 1], name="midpoint",
+        ... )
+        >>> decay = plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]])
+        >>> plimex.solve(decay, steps=8, scheme=midpoint).y[-1].round(2)
+        array([0.37])
     """
 
     implicit: Any
