@@ -42,10 +42,9 @@ class Assessment:
     def compared(self) -> tuple[np.ndarray, np.ndarray]:
         """The time levels that are compared, and the best that is known of the grid's own solution there."""
         found, scheme = self.discretization.time_error, self.discretization.reference.y
-        if self.discretization.problem._steady:  # whose first level is no solution
-            return np.array([1]), scheme[1:]
         if found.levels is None or found.exact is None:
-            return np.arange(len(scheme)), scheme
+            levels = self.discretization.solved_levels
+            return np.arange(len(scheme))[levels], scheme[levels]
         return found.levels, found.exact
 
     @cached_property

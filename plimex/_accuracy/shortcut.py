@@ -5,6 +5,7 @@ too thin for the answer's grid, which was judged at the levels.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,11 +16,11 @@ from .._schemes.pulses import scan
 from .._schemes.radau import RADAU5
 from .._schemes.stepping import march
 from .._schemes.swing import Swings
-from . import choice, grids, space
+from . import choice, grids, probe, space
 from .dense import no_further
 from .interpolation import on_grid
 
-_MOST_PIECES = 1024  # of the way to one time
+_PIECES = [2**k for k in range(11)]  # of the way to one time, in the order in which they are tried
 _DOUBLINGS = 3  # of the points between two estimates
 
 
@@ -66,14 +67,11 @@ class Shortcut:
         """The fewest equal pieces between the times that matter whose halves change nothing, and y at their ends."""
         stops = scan(problem, self.wanted).stops
         marks = np.union1d([self.start, *self.wanted], stops[(self.start < stops) & (stops < self.wanted[-1])])
-        swings, pieces, last = self._swings_on(problem), 1, None
-        while pieces <= _MOST_PIECES:
-            t = np.union1d(np.linspace(marks[:-1], marks[1:], pieces, endpoint=False), marks)
-            y = classically(March(problem, t, self._start_on(problem)))
-            found = y[np.searchsorted(t, self.wanted)]
-            if last is not None and swings.worst(found - last[2]) <= self.accuracy:
-                return last[0], last[1]
-            pieces, last = 2 * pieces, (t, y, found)
+        swings, start = self._swings_on(problem), self._start_on(problem)
+        ways = (march(March(problem, probe.divided(marks, pieces), start), RADAU5) for pieces in _PIECES)
+        for coarse, fine in pairwise(ways):
+            if swings.worst(fine.history(self.wanted) - coarse.history(self.wanted)) <= self.accuracy:
+                return coarse.wanted, coarse.history()
         raise no_further(self.wanted[-1], "no short solve does")
 
     def _finer(self, problem: Gridded, t: np.ndarray, y: np.ndarray) -> Gridded | None:

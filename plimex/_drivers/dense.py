@@ -41,7 +41,7 @@ class Live(Dense):
         self.solve_further, self.why_not = further, "plimex did not run its circuit"
         self.problem, self.t = assessment.discretization.problem, assessment.discretization.system.t
         self._solved: dict[float, Snapshots] = {}
-        levels = slice(1, None) if self.problem._steady else slice(None)  # whose first level is no solution
+        levels = assessment.discretization.solved_levels
         super().__init__(_snapshots(self.problem, self.t[levels], y[levels]).rims)
 
     @cached_property

@@ -88,7 +88,7 @@ def _grid_error(assessment: Assessment) -> float:
 
 def _overshoot(problem: Gridded, central: Discretization) -> _Overshoot | None:
     """None if central differences keep the solution within its bounds. The cheapest signs of that are asked first."""
-    if _is_monotone(problem) or np.iscomplexobj(y := central.reference.y[int(problem._steady) :]):
+    if _is_monotone(problem) or np.iscomplexobj(y := central.reference.y[central.solved_levels]):
         return None
     fields = [field.select(y) for field in problem._equation.layout.fields]
     if not any(_largest_difference(values, 2) > _ROUGH * np.ptp(values) for values in fields):
@@ -127,13 +127,13 @@ def _probe_times(problem: Gridded, t: np.ndarray) -> np.ndarray:
 
 
 def _probed(problem: Gridded, t: np.ndarray) -> _Extent:
-    return _Extent.of(problem, probe.steady(problem) if problem._steady else probe.of_problem(problem, t, 1))
+    return _Extent.of(problem, probe.of_problem(problem, t, 1))
 
 
 def _within_bounds(request: Request, found: Discretization) -> Discretization:
     """With those of plimex's own steps halved that overshoot, as a scheme above the first order may."""
     problem, exact = request.problem, found.known and found.known.exact
-    if not request.chooses_steps or problem._steady or problem._nonlinear is not None or exact is None:
+    if not request.chooses_steps or found.followed or exact is None:
         return found
     assert isinstance(problem, Gridded)
     bounds, scheme = _Extent.of(problem, exact), found.system.scheme

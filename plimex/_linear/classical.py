@@ -58,11 +58,12 @@ def row_sizes(matrix: Any, sizes: np.ndarray | None) -> np.ndarray:
     `sizes` are the `Coupling.pivot_sizes` of one stage, and the matrix may hold several.
     """
     terms = abs(matrix) if sizes is None else abs(matrix) * np.tile(sizes, matrix.shape[1] // len(sizes))
-    if not sp.issparse(terms):
-        peaks = terms.max(axis=1)
-    else:  # a full row among sparse ones is made small, so that it is the last pivot and does not fill the others
+    peaks = terms.max(axis=1)
+    if sp.issparse(terms):
+        # A full row among sparse ones is made small, so that it is the last pivot and does not fill the others.
         counts = np.diff(sp.csr_array(terms).indptr)
-        peaks = terms.max(axis=1).toarray().ravel() * np.where(counts > _FULL_ROW * np.median(counts), counts, 1)
+        is_full = counts > _FULL_ROW * np.median(counts)
+        peaks = peaks.toarray().ravel() * np.where(is_full, counts, 1)
     return np.where(peaks > 1e-300, peaks, 1.0)
 
 
@@ -103,16 +104,20 @@ def _by_small_blocks(matrix: sp.csr_array, sizes: np.ndarray | None) -> sp.csr_a
     labels = connected_components(with_values(matrix, np.ones(matrix.nnz, bool)), directed=False)[1]
     if (counts := np.bincount(labels)).max() > _SMALL_BLOCK:
         return None
-    order, width, entries = np.argsort(labels, kind="stable"), int(counts.max()), matrix.tocoo()
+    # Unknown i has the place `place[i]` in the block `labels[i]`. `members` is the way back, with −1 for no unknown.
+    order, width = np.argsort(labels, kind="stable"), int(counts.max())
     place = np.empty_like(order)
     place[order] = np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts)
     members = np.full((len(counts), width), -1, np.int32)
     members[labels, place] = np.arange(len(labels))
+
+    entries = matrix.tocoo()
     blocks = (np.eye(width) * (members < 0)[:, None]).astype(matrix.dtype)  # a smaller block is filled up
     units = np.ones(len(labels)) if sizes is None else np.tile(sizes, len(labels) // len(sizes))
     np.add.at(blocks, (labels[entries.row], place[entries.row], place[entries.col]), entries.data * units[entries.col])
     if (inverses := inverses_of(blocks, np.arange(width))) is None:
         return None
+
     block, row, column = np.nonzero((inverses != 0) & (members >= 0)[:, None])
     rows, columns = members[block, row], members[block, column]
     return sp.csr_array((units[rows] * inverses[block, row, column], (rows, columns)), matrix.shape)
@@ -182,7 +187,8 @@ def _exponentiate(system: AssembledSystem, sizes: np.ndarray | None) -> Referenc
     """y' = F − H y, by the matrix exponential, in the units `sizes`."""
     units = np.ones(system.size) if sizes is None else sizes
     H, size, time = rescale(system.H, 1 / units, units), system.size, system.span
-    small, stiffness = size <= _DENSE_EXPONENTIAL, float(abs(H).sum(axis=0).max()) * time
+    small = size <= _DENSE_EXPONENTIAL
+    stiffness = float(abs(H).sum(axis=0).max()) * time
     if stiffness > (_MAX_STIFFNESS if small else _MAX_SPARSE_WORK / max(H.nnz, size)):
         raise InputError(
             f"The largest rate times t_end is {stiffness:.1e}, too stiff for the matrix exponential of {size} "
@@ -193,8 +199,8 @@ def _exponentiate(system: AssembledSystem, sizes: np.ndarray | None) -> Referenc
         unit = float(require_finite(np.abs(driven).sum())) or 1.0  # keeps the units of y out of the matrix
         generator = sp.block_array([[-time * H, driven[:, None] / unit], [None, sp.csr_array((1, 1))]])
         start = np.append(system.y0 / units, unit)
-        end = (la.expm(generator.toarray()) @ start if small else expm_multiply(generator.tocsr(), start))[:size]
-        end = units * end
+        end = la.expm(generator.toarray()) @ start if small else expm_multiply(generator.tocsr(), start)
+        end = units * end[:size]
     return Reference(require_finite(end), system.history(end), _ROUNDING * stiffness * float(la.norm(end)))
 
 

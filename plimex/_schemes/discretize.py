@@ -44,11 +44,13 @@ _WITHOUT_CHECKS = "use a coarser grid, or give the steps and pass plimex.Options
 class Discretization:
     """A problem's linear `system`, and the classical checks of it.
 
-    `origin` says how plimex chose the steps, and is empty if the user did. `solved` says whether classical solves
-    took part in the choice, which may have left the steps' error `known`.
-
-    Of a nonlinear problem, `system` holds only the times and the scheme. If its steps were chosen, they were
-    `followed` classically. `work` names what else classical code did to state the system.
+    Attributes:
+        system: that of all steps. Of a nonlinear problem, only its times and its scheme are used.
+        origin: how plimex chose the steps. It is empty if the user did.
+        solved: whether classical solves took part in that choice.
+        known: the steps' error, if the choice has found it or there is none.
+        followed: the choice itself, for a nonlinear problem.
+        work: what else classical code did to state the system.
     """
 
     problem: Problem
@@ -74,6 +76,11 @@ class Discretization:
         if deltas := self.problem._deltas.in_words(self.system.t, self.known and self.known.levels):
             described["deltas"] = deltas
         return described | ({"steady": True, "steps": 0} if self.problem._steady else {})
+
+    @property
+    def solved_levels(self) -> slice:
+        """The time levels that hold a solution. The first level of a steady problem is only a guess."""
+        return slice(1 if self.problem._steady else 0, None)
 
     @property
     def posed_problem(self) -> Problem:
@@ -106,10 +113,12 @@ class Discretization:
 
     @cached_property
     def reference(self) -> Reference:
+        """The scheme's classical solution."""
         with progress.stage("Solving classically", _WITHOUT_CHECKS):
             found = self._solved()
             if self.problem._steady and self.system.equation is self.problem._equation:
-                return found._replace(y=np.array([found.y[0], flat.polished(self.problem, found.y[1], _steady_state)]))
+                guess, state = found.y
+                return found._replace(y=np.array([guess, flat.polished(self.problem, state, _steady_state)]))
             return found
 
     def _solved(self) -> Reference:
@@ -135,6 +144,7 @@ class Discretization:
 
     @cached_property
     def time_error(self) -> TimeError:
+        """The distance of the `reference` from the differential equation."""
         if self.known is not None:
             return self.known
         with progress.stage("Checking the time steps", _WITHOUT_CHECKS):
@@ -155,8 +165,7 @@ def discretize(request: Request) -> Discretization:
 
 
 def _history(found: Discretization) -> conditions.History:
-    first = int(found.problem._steady)  # whose first level is no solution
-    return found.system.t[first:], found.reference.y[first:]
+    return found.system.t[found.solved_levels], found.reference.y[found.solved_levels]
 
 
 def _history_on(system: LinearSystem, other: Problem) -> conditions.History:

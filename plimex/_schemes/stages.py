@@ -95,7 +95,13 @@ class Step:
 
 
 class Window:
-    """The steps between the times `t`, after the `results` at the `earlier` times. The last of these is t[0]."""
+    """The steps to the `later` times, after the `results` at the `earlier` times.
+
+    Attributes:
+        t: the last of the earlier times, and then the later ones.
+        key: equal for windows whose steps differ only by the rounding of their times.
+        edges: where the stages of each step begin among all stages, and then their number.
+    """
 
     def __init__(
         self,
@@ -107,11 +113,11 @@ class Window:
     ) -> None:
         before = list(earlier[-scheme.reach :])
         times = before + list(later)
-        self.right, self.t, self.results = right, np.array(times[len(before) - 1 :]), list(results[-scheme.reach :])
-        # Equal for windows whose steps differ only by the rounding of their times.
+        self.right, self.results = right, list(results[-scheme.reach :])
+        self.t = np.array([before[-1], *later])
         self.key = np.log(np.diff(times)).round(8).tobytes() + bytes([len(before)])
         self.scheme = scheme if len(before) == 1 else _UnderWay(scheme, before[0], scheme.name, scheme.reach)
-        self.steps = [Step(right, scheme, times[max(k - 3, 0) : k]) for k in range(len(before) + 1, len(times) + 1)]
+        self.steps = [Step(right, scheme, times[max(end - 2, 0) : end + 1]) for end in range(len(before), len(times))]
         self.edges = np.cumsum([0, *(step.count for step in self.steps)])
 
     def first_guess(self) -> np.ndarray:
@@ -132,9 +138,11 @@ class Window:
         return np.array(rows)
 
     def results_in(self, stages: np.ndarray) -> np.ndarray:
+        """The last stage of each step."""
         return stages[self.edges[1:] - 1]
 
     def residual(self, stages: np.ndarray) -> np.ndarray:
+        """F − H u for all `stages`, as one vector."""
         results, parts = list(self.results), []
         arrivals = self._at_results(self.right.equation.impulses.before, stages)
         with np.errstate(all="ignore"):
