@@ -68,7 +68,7 @@ def dalzell(plan, cost, at="history"):
     takes fewer circuits by the root of that chance.
     """
     planned = plan._for(at)
-    design, alpha = planned.design, planned.compiler.evolution("qsp").encoding.H2.alpha
+    design, alpha = planned.prepared.design, planned.compiler.evolution("qsp").encoding.H2.alpha
     of_u = counting.sizes(design, None if design.formulas else planned.reference, HISTORY).likely
     queries = alpha / design.bounds.sigma * math.log(2 * math.sqrt(2) / design.tol)
     each = cost.stages["evolution"]["t_gates"] / cost.queries

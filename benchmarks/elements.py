@@ -26,7 +26,7 @@ for refinements in (2, 3, 4, 5):
     error = np.abs(plimex.solve_classical(problem, tol=1e-5).y[-1] - np.exp(-(ROOT**2) * END) * mode).max()
     plan = plimex.schrodingerize(problem, 8, options=plimex.Options(flow="damped"))
     design, counted = plan._design, plan.resources("qsp")
-    overhead = plan._planned.compiler.evolution("qsp").encoding.H2.alpha / design.bounds.norm
+    overhead = plan._planned.prepared.using("qsp").propagator.encoding.H2.alpha / design.bounds.norm
     kind, condition = design.preconditioned.kind, design.bounds.condition
     print(
         f"{len(inner):<10}{error:<9.1e}{kind:16}{condition:<7.0f}{overhead:<7.1f}{counted.queries:<9,}{counted.t_gates:.1e}",

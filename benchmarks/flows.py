@@ -137,7 +137,10 @@ def kernel():
         row += [f"{gain(old, new, figure):.1f}" for figure in ("queries", "t_gates", "two_qubit_gates")]
         if old.data != "from their formulas":
             row.append(f"{gain(*(plan.resources('structured') for plan in plans), 't_gates'):.1f}")
-        report(name, " | ".join([*row, f"{new.success_probability**-0.5:.1f}", default._planned.design.bounds.name]))
+        report(
+            name,
+            " | ".join([*row, f"{new.success_probability**-0.5:.1f}", default._planned.prepared.design.bounds.name]),
+        )
     report("median gain in queries × repetitions", f"{np.median(gains):.1f}", "2")
 
 

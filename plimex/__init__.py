@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from . import analysis, examples
     from ._api.plan import Plan
+    from ._api.problem_file import read_problem
     from ._api.solve import schrodingerize, solve
     from ._base.errors import GridWarning, PlimexError, PlimexWarning, StepWarning
     from ._base.options import Options, Trotter
     from ._costs.resources import Resources
     from ._drivers.classical import solve_classical
     from ._drivers.gradients import parametrize
-    from ._files.problem import read_problem
     from ._problems.carleman import carleman
     from ._problems.heat import Heat
     from ._problems.nonlinear import ODE
@@ -69,7 +69,7 @@ _HOMES = {
     "._costs.resources": ("Resources",),
     "._drivers.classical": ("solve_classical",),
     "._base.errors": ("GridWarning", "PlimexError", "PlimexWarning", "StepWarning"),
-    "._files.problem": ("read_problem",),
+    "._api.problem_file": ("read_problem",),
     "._drivers.gradients": ("parametrize",),
     "._base.options": ("Options", "Trotter"),
     "._api.plan": ("Plan",),

@@ -67,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
         add("--t-eval", type=_times, metavar="T1,T2", help="times that automatic steps must reach")
         add("--tol", type=float, metavar="T", help="the error allowed (1e-3); with auto, from the equation itself")
         add("--scheme", metavar="NAME", help="imex-euler, ars222, ars443, sbdf2, sdirk4 or radau5")
-        add("--method", metavar="NAME", help="imex or direct")
+        add("--method", metavar="NAME", help="the quantum method, by default imex")
         add("--precondition", metavar="NAME", help="auto, diagonal, block, spectral, dense or none (auto)")
         add("--flow", metavar="NAME", help="richardson or damped (the cheaper)")
         add("--check", action=argparse.BooleanOptionalAction, help="measure the errors by classical solves (on)")
@@ -128,6 +128,7 @@ def _problem(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     """The problem and its settings, with the flags over those of its file. Output paths are checked too."""
     from ._base import validate
     from ._files.output import FIGURES, writable
+    from ._methods import registry
 
     for path, suffixes in ((arguments.plot, FIGURES), (getattr(arguments, "out", None), [".npz"])):
         if path is not None:
@@ -144,7 +145,7 @@ def _problem(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
         from ._accuracy.grids import with_n
 
         problem = with_n(problem, arguments.n)
-    if arguments.method == "direct":  # it takes no steps, so the file's do not apply
+    if arguments.method and not registry.named(arguments.method).takes_steps:  # so the file's do not apply
         settings = {key: value for key, value in settings.items() if key not in ("steps", "t_eval", "scheme")}
     if arguments.steps not in (None, "auto"):
         settings.pop("t_eval", None)

@@ -11,7 +11,7 @@ import pytest
 import plimex
 
 # These do not meet the rule yet. A name here also stands for its members.
-UNFINISHED = ["solve", "schrodingerize", "Plan", "Options", "Trotter", "Resources", "Estimate", "Scheme"]
+UNFINISHED = ["Scheme"]
 
 
 def public_objects():

@@ -18,7 +18,7 @@ PACKAGE = Path(plimex.__file__).parent
 # Each may import only those before it.
 ORDER = """
     _base _operators _linear _problems examples _schemes _precondition _flows _planning _accuracy _files
-    _circuits _emulator _pennylane _readout _costs _run _results _drivers _api _analysis analysis _cli __main__
+    _circuits _emulator _methods _pennylane _readout _costs _run _results _drivers _api _analysis analysis _cli __main__
 """.split()  # noqa: SIM905
 # These come after discretisation, and see a linear system or a design, never the problem.
 BLIND = "_linear _precondition _flows _planning _circuits _emulator _pennylane _readout _costs _run".split()  # noqa: SIM905

@@ -1,11 +1,14 @@
 """The block system behind a plan, and the limit on dense work."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
 from .._api.plan import Plan
 from .._base.entry import public
 from .._base.errors import InputError, PlimexError
+from .._drivers.planned import Planned
 from .._planning.design import Design
 
 DENSE_ROWS = 2000  # up to which a dense decomposition takes seconds
@@ -34,19 +37,31 @@ def block_system(plan: Plan) -> tuple[sp.csr_array, np.ndarray]:
     return system.H.tocsr().copy(), system.F.copy()
 
 
-def design_of(plan: object) -> Design:
+def planned_of(plan: object) -> Planned:
     if not isinstance(plan, Plan):
         raise InputError(f"plan is a {type(plan).__name__}; pass the result of plimex.schrodingerize, or sol.plan.")
-    return plan._design
+    return plan._planned
+
+
+def design_of(plan: object) -> Design:
+    return Plan(planned_of(plan))._design
 
 
 def paper_design(plan: Plan) -> Design:
     """The paper's plan for the same problem and steps, which its estimates are about, or else the plan itself."""
     design = design_of(plan)
     try:
-        return plan._planned.paper.design.on_grid
+        return Plan(_for_the_paper(plan._planned))._design
     except PlimexError:
         return design
+
+
+def _for_the_paper(planned: Planned) -> Planned:
+    """The plan of the paper's method for the same steps."""
+    options, asked = planned.request.options, planned.request.precondition
+    if planned.request.stepped and not options._fixes_the_plan:
+        options = replace(options, flow="richardson")
+    return planned.to_run.unshifted.for_goal(options=options, precondition="diagonal" if asked == "auto" else asked)
 
 
 def densified(H: sp.csr_array, what: str, remedy: str) -> np.ndarray:

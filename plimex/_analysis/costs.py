@@ -10,7 +10,7 @@ from .._base import validate
 from .._base.entry import public
 from .._base.errors import InputError
 from .._linear import spectra
-from .blocks import design_of
+from .blocks import design_of, planned_of
 
 
 @public
@@ -139,11 +139,10 @@ def success_probability(plan: Plan, at: str = "history") -> float:
         >>> f"{plimex.analysis.success_probability(plan):.1e}", f"{plan.run().success_probability:.1e}"
         ('6.0e-02', '6.0e-02')
     """
-    design, final = design_of(plan), validate.choice("at", at, ("history", "final")) == "final"
-    if final:
-        design = plan._planned.for_final.design.on_grid
-    u = plan._planned.discretization.reference.unknowns(design.system)
-    return design.slice_probability(spectra.norm(u[-len(design.system.y0) :] if final else u))
+    planned, final = planned_of(plan), validate.choice("at", at, ("history", "final")) == "final"
+    prepared = (planned.for_final if final else planned).prepared.on_grid
+    u = planned.discretization.reference.unknowns(prepared.system)
+    return prepared.chance(spectra.norm(u[-prepared.system.size :] if final else u))
 
 
 @public

@@ -4,7 +4,11 @@ from dataclasses import dataclass, replace
 
 ROUNDING = 4e-16  # of one term of an evolution: two roundings of double precision
 
-_STEPS = 0.5  # of tol, for the time steps, where it is measured from the differential equation
+# Shares of tol, beside those of an `ErrorBudget`.
+_STEPS = 0.5  # for the time steps, where it is measured from the differential equation
+SHOTS = 0.25  # for the standard error of amplitude estimation: a smaller one would not repay deeper circuits
+LEAST_FOR_THE_CIRCUIT = 0.1  # however much the steps have taken
+NEWTON = 0.03  # a nonlinear equation may magnify a window's error, and state vectors make digits cheap
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class ErrorBudget:
         flow: for stopping the flow short of its limit.
         grid: for the p grid.
         loading: for preparing each of two states, the wave in p and the data.
+        source: of the `entries`, for F where a query holds it. Loading F takes fewer gates than H, so H gets the most.
         short: for the short circuits of hardware, which load and evolve exactly.
 
     >>> ErrorBudget.of(1e-3).total <= 1
@@ -52,6 +57,7 @@ class ErrorBudget:
     flow: float = 0.3
     grid: float = 0.2
     loading: float = 0.005
+    source: float = 0.25
     product: GateShares = GateShares(approximation=0.41, entries=0.02, synthesis=0.06, modes=0.05)
     qsp: GateShares = GateShares(approximation=0.2, entries=0.1, synthesis=0.15, modes=0.05, loss=0.02)
     short: GateShares = GateShares(modes=0.5)

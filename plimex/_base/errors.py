@@ -90,3 +90,9 @@ def _is_ours(frame: FrameType, package: Path) -> bool:
     """The decorators round the package's functions count too."""
     decorator = frame.f_globals.get("__name__") in ("contextlib", "functools")
     return decorator or Path(frame.f_code.co_filename).is_relative_to(package)
+
+
+def cause_of(refusal: Exception) -> str:
+    """A refusal's cause, without its remedy, to stand inside a sentence."""
+    cause = str(refusal).split("; ")[0].rstrip(".")
+    return cause[:1].lower() + cause[1:]

@@ -17,33 +17,38 @@ EVOLUTIONS = ("exact", "structured", "pauli", "qsp")
 class Options:
     """Choices that plimex otherwise makes from `tol`. None means automatic.
 
-    Attributes:
-        flow: "richardson" (the paper's), "damped" or "kernel"; by default the cheapest. Without it, `K`,
-            `t_evol`, `bound` and `p_qubits` mean the Richardson flow.
-        check: whether classical solves may sharpen `error_bound`, give `errors`, `time_error` and `space_error`, and
-            give the kernel flow the solution's norm.
-        profile: the initial wave in p: "smooth", "kinked" (the paper's e^−|p|) or "low-somma".
-        embedding: how the source enters: "state" (F in the anchor), "ones" or "chi" (F in the
-            Hamiltonian). The default is "state"; with shots, "ones" where that needs fewer.
-        K: the factor that divides the source's coupling and multiplies the anchor.
-        t_evol: the length of the flow.
-        bound: the bound that gives the Richardson flow its T_evol: "nilpotent", "weighted", "lognorm" or "weyl".
-        p_qubits: the width of the p register.
-        recovery: how the post-selected points in p are summed: "least-squares", "integral" or "point".
-        by_mode: run one circuit for each Fourier mode, with no p register.
-        amplify: raise the probability of post-selection by amplitude amplification.
-        mitigate: correct the counts for the device's noise, by calibration circuits. It implies `by_mode`.
-        counts_file: where a run with shots keeps its raw counts, and resumes from.
-        max_work: the floating-point operations above which a simulation is refused.
-        work_qubits: the most that "qsp" may add to the plan's qubits; math.inf gives the fewest gates.
-        refine: correct the answer in rounds until `tol` holds, with `shots` for each. Nonlinear problems always do.
-        window: the most steps in one circuit, which implies `refine`; math.inf keeps a linear problem in one.
-        max_rounds: the most rounds in all.
+    The first eight, `by_mode` and `mitigate` belong to Schrödingerization. Another method refuses them.
 
-    >>> import plimex
-    >>> paper = plimex.Options(profile="kinked", embedding="chi", bound="weyl")
-    >>> plimex.schrodingerize(plimex.examples.telegraph(), options=paper).t_evol > 800
-    True
+    Attributes:
+        flow: `"richardson"` (the paper's), `"damped"` or `"kernel"`. By default plimex chooses, and a printed plan says
+            why. Without it, `K`, `t_evol`, `bound` and `p_qubits` mean the Richardson flow.
+        profile: The initial wave in p: `"smooth"`, `"kinked"` (the paper's e^−|p|) or `"low-somma"`.
+        embedding: How the source enters: `"state"` (F in the anchor), `"ones"` or `"chi"` (F in the Hamiltonian). The
+            default is `"state"`; with shots it is `"ones"` where that needs fewer.
+        K: The factor that divides the source's coupling and multiplies the anchor.
+        t_evol: The length of the flow.
+        bound: The bound that gives the Richardson flow its length: `"nilpotent"`, `"weighted"`, `"lognorm"` or
+            `"weyl"`.
+        p_qubits: The width of the p register.
+        recovery: How the post-selected points in p are summed: `"least-squares"`, `"integral"` or `"point"`.
+        check: Whether classical solves may sharpen `error_bound`, give `errors`, `time_error` and `space_error`, and
+            give a method the solution's norm.
+        by_mode: Whether to run one circuit for each Fourier mode, with no p register.
+        amplify: Whether to raise the probability of post-selection by amplitude amplification.
+        mitigate: Whether to correct the counts for the device's noise, by calibration circuits. It implies `by_mode`.
+        counts_file: Where a run with shots keeps its raw counts, and resumes from.
+        max_work: The floating-point operations above which a simulation is refused.
+        work_qubits: The most qubits that `"qsp"` may add to the plan's own. `math.inf` gives the fewest gates.
+        refine: Whether to correct the answer in rounds until `tol` holds, with `shots` for each. Nonlinear problems
+            always take rounds.
+        window: The most steps in one circuit, which implies `refine`. `math.inf` keeps a linear problem in one.
+        max_rounds: The most rounds in all.
+
+    Examples:
+        >>> import plimex
+        >>> paper = plimex.Options(profile="kinked", embedding="chi", bound="weyl")
+        >>> plimex.schrodingerize(plimex.examples.telegraph(), options=paper).t_evol > 800
+        True
     """
 
     flow: str | None = None
@@ -114,14 +119,17 @@ class Options:
 @public
 @dataclass(frozen=True)
 class Trotter:
-    """A product formula with your own `order` (1, 2 or 4) or number of equal `steps`.
+    """A product formula of your own, to pass as `evolution`.
 
-    `gates` is "structured" or "pauli". With steps=None the number comes from `tol`. With order=None
-    it is 2, or 4 where that meets `tol` with clearly fewer gates.
+    Attributes:
+        gates: `"structured"` or `"pauli"`.
+        order: 1, 2 or 4. None is 2, or 4 where that meets `tol` with clearly fewer gates.
+        steps: The number of equal steps. With None it comes from `tol`.
 
-    >>> import plimex
-    >>> plimex.Trotter("structured", order=4, steps=20)
-    Trotter(gates='structured', order=4, steps=20)
+    Examples:
+        >>> import plimex
+        >>> plimex.Trotter("structured", order=4, steps=20)
+        Trotter(gates='structured', order=4, steps=20)
     """
 
     gates: str = "structured"

@@ -10,20 +10,17 @@ import scipy.sparse as sp
 
 from .._base.errors import PlimexError
 from .._base.options import Trotter
-from .._operators.paths import NoFormula
 from .._planning.design import Design
 from .._planning.generator import Generator
-from .._planning.search import LARGEST_TABLES
 from .circuit import Chain, Circuit, Exact, Gates, register
-from .encodings.cheapest import cheapest_encoding
+from .encodings.cheapest import cheapest_encoding, oracles_of, work_qubits_of
+from .encodings.oracles import NO_SHORT_CIRCUIT
 from .encodings.schrodinger import HamiltonianEncoding
 from .frame import along_the_source, diagonalised
-from .from_formulas import data_loading
 from .gates import Gate
-from .multiplexer import NotSmooth
 from .pauli import PauliProduct
 from .pieces import Piece, Projected, banded_pieces, gathered, pieces_of
-from .prepare import direction_loading
+from .prepare import direction_loading, loading_error
 from .product import Schedule, Structured, sweeps
 from .qsp import QSP, queries
 from .steps import StepRule
@@ -201,20 +198,15 @@ def _signal_processing(design: Design) -> SignalProcessing:
 
 def _from_formulas(design: Design) -> SignalProcessing:
     """Where H or the data have no short circuit, tables serve for as long as they fit."""
+    oracles = oracles_of(design)
     try:
         evolution = _signal_processing(design)
-        error = _entry_error(design, design.budget.qsp.entries)
-        return replace(evolution, loading=data_loading(design, error, max(evolution.circuit.bits)))
-    except (NoFormula, NotSmooth) as cause:
-        if design.layout.size <= LARGEST_TABLES and design.goal.precondition != "circuit":
-            return _signal_processing(replace(design.on_grid, linear=design.linear))
-        if isinstance(cause, NoFormula):
-            raise PlimexError(f"This circuit needs data from formulas, but {cause}; use a smaller n.") from None
-        raise PlimexError(
-            "A grid this large needs coefficients and data that are short sums of products of piecewise smooth "
-            "functions, and in more than one dimension a few thousand work qubits; smooth the formulas, leave "
-            "work_qubits out, or use a smaller n."
-        ) from None
+        work, room = range(design.qubits, max(evolution.circuit.bits) + 1), work_qubits_of(design).room(0)
+        entry_error = _entry_error(design, design.budget.qsp.entries)
+        return replace(evolution, loading=oracles.loading(loading_error(design), entry_error, work, room))
+    except NO_SHORT_CIRCUIT as cause:
+        oracles.without_formulas(cause, design.goal.precondition)  # which refuses tables that do not fit
+        return _signal_processing(replace(design.on_grid, linear=design.linear))
 
 
 def _entry_error(design: Design, share: float) -> float:

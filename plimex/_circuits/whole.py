@@ -1,18 +1,13 @@
-"""Whole circuits: the three stages, their amplification, and their forms for a few modes at a time."""
+"""What is done with a whole circuit: gates that follow it, and its amplification."""
 
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
-import numpy as np
-
 from .._base.errors import PlimexError
-from .._planning.design import Design
 from . import gates
-from .circuit import Chain, Circuit, Fourier, Gates, register
-from .evolution import Evolution
+from .circuit import Chain, Circuit, Gates
 from .gates import Gate, Repeat
-from .prepare import Amplitudes, Preparation, finish, initial_state, wave
 
 _LEAST_AMPLIFIED = 6e-9  # the probability that takes ten thousand rounds
 _LAST_ANGLE = 1.45  # short of π/2, so that the amplified probability still tells the angle
@@ -42,18 +37,6 @@ class Amplified(Chain):
         one_round = [mark, circuit.inverse(), reflect, circuit] if rounds else []
         super().__init__("Amplify", [circuit, *one_round * rounds], circuit.bits)
         self.circuit, self.mark, self.rounds = circuit, mark, rounds
-
-
-def stages(design: Design, evolution: Evolution) -> Chain:
-    """The preparation, the evolution and the way back to p."""
-    preparation: Chain
-    if evolution.loading is None:
-        preparation, bits = Preparation(design.on_grid), evolution.circuit.bits
-    else:
-        profile = wave(design, design.system_qubits)
-        bits = (*register(0, design.qubits), *range(design.qubits, max(evolution.loading.bits) + 1))
-        preparation = Chain("Prepare", [profile, evolution.loading, Fourier(profile.bits)], bits)
-    return Chain("Schrödingerize", [preparation, evolution.circuit, finish(design)], bits)
 
 
 def then(circuit: Circuit, label: str, sequence: Sequence[Gate]) -> Circuit:
@@ -89,28 +72,3 @@ def amplified(circuit: Circuit, mask: int, rounds: int, marking: Sequence[Gate] 
     bits = gates.set_bits(mask)[::-1] if marking is None else circuit.bits
     mark = Gates("Mark", bits, [(gates.reflection(mask) if marking is None else marking, 1)])
     return Amplified(circuit, mark, rounds)
-
-
-def slice_mask(design: Design, circuit: Circuit) -> int:
-    """The bits that are post-selected on 0: the upper ones of p, and all work qubits."""
-    return gates.mask_of([*design.beyond_slice, *(bit for bit in circuit.bits if bit >= design.qubits)])
-
-
-def mode_block(
-    design: Design, evolution: Evolution, reference: np.ndarray | None = None, instead: np.ndarray | None = None
-) -> Circuit:
-    """The modes of `evolution` in equal superposition, each from z(0).
-
-    With a `reference`, a unit vector of the system register, one more qubit holds that vector at rest
-    where it is 0 and the evolved state where it is 1. The two then share any global phase.
-    The evolved state may start from a unit vector `instead`.
-    """
-    start = initial_state(design, reference)
-    if reference is not None:
-        evolution = evolution.under_control()
-    if reference is not None and instead is not None:
-        start = Amplitudes("z(0)", 0, len(start.bits), (np.concatenate([reference, instead]) / math.sqrt(2)).copy)
-    count, part = len(evolution.weights), evolution.circuit
-    modes = register(len(start.bits), count)
-    spread = [Gates("Modes", modes, [(list(map(gates.hadamard, modes)), 1)])] if count else []
-    return Chain("Modes", [start, *spread, part], part.bits)

@@ -15,31 +15,40 @@ from .physical import Physical, physical
 class Resources:
     """The cost of one circuit, how often it must run, and what one number from the solution then costs.
 
+    `"exact"` has no gates, so its counts of gates are None, and its queries are those of `"qsp"`.
+
     Attributes:
-        evolution: its name, with the order and steps of a product formula.
-        registers: the qubits in each register. "ancilla" holds the clean qubits that only the T count assumes.
-        qubits: their sum.
-        gates: operations as lightning.qubit runs them, where a multi-controlled rotation is one.
+        evolution: Its name, with the order and steps of a product formula.
+        registers: The qubits in each register. `"ancilla"` holds the clean qubits that only the T count assumes.
+        qubits: Their sum.
+        gates: Operations as lightning.qubit runs them, where a multi-controlled rotation is one.
         two_qubit_gates: CNOTs once every gate is lowered, with no ancillas and full connectivity.
         t_gates: T gates by PennyLane's estimator, where the controls of a gate go through the ancillas.
-        queries: calls to the block encoding of H_schr; for a product formula, passes over its pieces.
-        success_probability: the chance that one run passes post-selection; `estimated` says from what.
-        repetitions: the runs of the circuit or its inverse in which `plan.solution_state` makes y/‖y‖ certain.
-        depth: layers of CNOTs, at most.
-        stages: `gates`, `two_qubit_gates`, `t_gates` and `depth` for each of "preparation" (the wave in p),
-            "data", "evolution" and "read-out".
-        data: how the data are loaded.
-        error: of one weighted sum of y, as a share of ‖weights‖·‖y‖, in 95% of runs.
-        circuits: the runs of the circuit or its inverse in which `plan.measure(error=)` finds such a sum.
-        total_t_gates: the T gates of all those, with the loading of the weights and the reflections between them.
-        estimated: the classical work behind these figures.
-        rounds: from `sol.resources`, those of the solve. The totals, with `total_queries` and `total_two_qubit_gates`,
-            are then over the `circuits` that ran: one for each shot, or for each state vector that was read.
-        circuits_sent: from `sol.resources()`, the circuits that a device was given, however many shots each had.
-        toffolis: the ANDs of one circuit, each of which `t_gates` counts as 4.
-        rotations: its one-qubit rotations by other angles than multiples of π/4, which `t_gates` synthesises.
+        queries: Calls to the block encoding; for a product formula, passes over the pieces of the Hamiltonian.
+        success_probability: The chance that one run passes post-selection. `estimated` says where it comes from.
+        repetitions: The runs of the circuit or its inverse in which `plan.solution_state` makes y/‖y‖ certain.
+        depth: Layers of CNOTs, at most.
+        stages: `gates`, `two_qubit_gates`, `t_gates` and `depth` for each of `"data"`, `"evolution"` and `"read-out"`.
+            Schrödingerization also has `"preparation"`, for the wave in p.
+        data: How the data are loaded.
+        error: That of one weighted sum of y, as a share of ‖weights‖·‖y‖, in 95% of runs.
+        circuits: The runs of the circuit or its inverse in which `plan.measure(error=)` finds such a sum.
+        total_t_gates: The T gates of all those, with the loading of the weights and the reflections between them.
+        estimated: The classical work behind these figures.
+        rounds: From `sol.resources`, those of the solve. All totals are then over the `circuits` that ran: one for
+            each shot, or for each state vector that was read.
+        total_queries: From `sol.resources`, the queries of all circuits.
+        total_two_qubit_gates: From `sol.resources`, the CNOTs of all circuits.
+        toffolis: The ANDs of one circuit, each of which `t_gates` counts as 4.
+        rotations: Its one-qubit rotations by other angles than multiples of π/4, which `t_gates` synthesises.
+        circuits_sent: From `sol.resources()`, the circuits that a device was given, however many shots each had.
 
-    "exact" has no gates, so its gate counts are None and its queries are those of "qsp".
+    Examples:
+        >>> import plimex
+        >>> plan = plimex.schrodingerize(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), steps=2)
+        >>> cost = plan.resources("qsp")
+        >>> cost.t_gates == sum(stage["t_gates"] for stage in cost.stages.values())
+        True
     """
 
     evolution: str
@@ -66,15 +75,21 @@ class Resources:
     circuits_sent: int | None = None
 
     def physical(self, error_rate: float = 1e-3, cycle: float = 1e-6, failure: float = 0.01) -> Physical:
-        """The `qubits`, `distance` and `seconds` of one circuit on a surface code, and as `total_…` those of all.
+        """Estimate what these circuits take on a surface code.
 
-        `error_rate` is that of a physical gate, `cycle` the seconds of one round of error correction, and `failure`
-        the chance that is allowed for any logical error.
+        Args:
+            error_rate: That of one physical gate.
+            cycle: The seconds of one round of error correction.
+            failure: The chance that is allowed for any logical error.
 
-        >>> import plimex
-        >>> plan = plimex.schrodingerize(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), steps=2)
-        >>> plan.resources("qsp").physical().distance
-        17
+        Returns:
+            The `qubits`, `distance` and `seconds` of one circuit, and as `total_…` those of all.
+
+        Examples:
+            >>> import plimex
+            >>> plan = plimex.schrodingerize(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), steps=2)
+            >>> plan.resources("qsp").physical().distance
+            17
         """
         if self.t_gates is None or self.total_t_gates is None:
             raise InputError("evolution='exact' has no gates to protect; use plan.resources('qsp') or 'structured'.")

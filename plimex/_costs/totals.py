@@ -23,9 +23,8 @@ def over_rounds(counted: Sequence[tuple[Resources, int]], shots: int | None) -> 
 
 def have_own_circuits(records: Sequence[Record]) -> bool:
     """False if the emulator applied the plan's one circuit with no gates, for which a count must choose some."""
-    return any(
-        record.evolution.name != "exact" or record.in_blocks or record.design.goal.options.amplify for record in records
-    )
+    plans = [(record.prepared, record.in_blocks) for record in records]
+    return any(plan.evolution != "exact" or in_blocks or plan.goal.options.amplify for plan, in_blocks in plans)
 
 
 def as_sent(records: Sequence[Record]) -> Resources:

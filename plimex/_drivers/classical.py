@@ -1,20 +1,13 @@
 """The classical reference as a `Solution`. It never supplies any part of a quantum answer."""
 
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from .._accuracy.assessment import Assessment
-from .._accuracy.grids import box_of
 from .._base.entry import public
 from .._problems.base import Problem
 from .._results.solution import Solution
-from .._schemes.discretize import Discretization
-from .._schemes.marching import March, Stopped
-from .._schemes.request import Request
+from .._schemes.marching import Stopped
 from .._schemes.tableaus import Scheme
-from . import dense, lifted
+from . import building, requests
 from .fronts import assessed
 
 
@@ -46,41 +39,16 @@ def solve_classical(
         >>> plimex.solve_classical(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), steps=1).y[-1]
         array([0.5])
     """
-    assessment = assessed(Request.checked(problem, steps, tol, scheme, method, "auto", None, t_eval))[1]
+    assessment = assessed(requests.checked(problem, steps, tol, scheme, method, "auto", None, t_eval))[1]
     try:
-        solution = solution_of(assessment, tol)
+        solution = building.classical(assessment, tol)
     except Stopped as early:
-        early.solution = early.way and _so_far(assessment.discretization, early.way)
+        if early.way:
+            settings = building.classical_settings(assessment.discretization)
+            early.solution = building.solution(assessment, early.way.history(), settings, tol, checked=False)
         raise
     if assessment.discretization.stopped:
         stopped = Stopped(assessment.discretization.stopped)
         stopped.solution = solution
         raise stopped
     return solution
-
-
-def solution_of(assessment: Assessment, tol: float = Request.tol) -> Solution:
-    """Its errors are estimated when they are first read."""
-    discretization = assessment.discretization
-    system, settings = discretization.system, discretization.described() | {"device": "classical"}
-    y, time_error = discretization.reference.y.copy(), partial(_time_error, discretization)
-    solution = Solution(
-        system.t.copy(),
-        y,
-        system.equation.layout.fields,
-        settings,
-        _time_error=time_error,
-        _accuracy=assessment.accuracy,
-        _box=box_of(discretization.problem),
-        _dense=dense.Live(assessment, y, tol, checked=True, further=dense.by_classical_steps),
-    )
-    return lifted.shown(discretization.problem, solution)
-
-
-def _so_far(discretization: Discretization, way: March) -> Solution:
-    settings, fields = discretization.described() | {"device": "classical"}, way.problem._equation.layout.fields
-    return Solution(np.array(way.t)[way.levels()], way.history(), fields, settings, _box=box_of(way.problem))
-
-
-def _time_error(discretization: Discretization) -> float | None:
-    return discretization.time_error.distance

@@ -12,10 +12,13 @@ from .._accuracy.assessment import Assessment
 from .._accuracy.rescaling import Rescaling
 from .._base.budget import ErrorBudget
 from .._base.validate import refusal
-from .._circuits.compiler import Compiler
-from .._files import designs
+from .._files import systems
 from .._files.counts import Counts
+from .._files.json_arrays import array
 from .._linear import classical, spectra
+from .._linear.assembled import AssembledSystem
+from .._methods import registry
+from .._methods.prepared import Prepared
 from .._planning.goal import Goal
 from .._readout import stored
 from .._readout.record import Record
@@ -57,16 +60,16 @@ class Solver:
     """One design, which serves every residual whose window has about its matrix. It works in the given `units`."""
 
     def __init__(self, planned: Planned, use: Use, units: np.ndarray) -> None:
-        self.planned, self.use, self.design, self.units = planned, use, planned.design.on_grid, units
+        self.planned, self.use, self.units = planned, use, units
+        self.system, self.bounds = planned.prepared.on_grid.system, planned.prepared.on_grid.bounds
 
     def preconditioned(self, residual: np.ndarray) -> np.ndarray:
         """The F of this design. Its size measures a `residual` in the units of the unknowns."""
-        system = self.design.system
-        return system.to_rows @ system.in_basis(_divided(residual, self.units))
+        return self.system.to_rows @ self.system.in_basis(_divided(residual, self.units))
 
     def in_units(self, u: np.ndarray) -> np.ndarray:
         """As rows of physical values."""
-        system = self.design.system
+        system = self.system
         return self.units * system.on_grid(system.to_physical @ u).reshape(-1, system.size)
 
 
@@ -78,10 +81,9 @@ class Corrector:
 
     def __init__(self, request: Request, job: Job, tol: float, counts: Counts | None, units: np.ndarray) -> None:
         options = replace(request.options, check=False, counts_file=None)
-        if not (options.flow or options._fixes_the_plan or job.wants_short_circuits):
-            options = replace(options, flow="damped")  # it applies to any matrix, and its Hamiltonian holds no data
         self.request, self.job, self.counts = replace(request, options=options), job, counts
-        self.goal = Goal(ErrorBudget.of(tol), options, request.precondition, any_source=True)
+        goal = Goal(ErrorBudget.of(tol), options, request.precondition, any_source=True)
+        self.goal = registry.named(request.method).for_rounds(goal, job.wants_short_circuits)
         self.uses: list[Use] = []
         self.records: list[Record] = []
         self.rounds = 0
@@ -95,29 +97,26 @@ class Corrector:
 
     def admit(self, solver: Solver) -> None:
         """Refuse a design that the device cannot hold or finish."""
-        running.evolution_for(self.job, solver.planned.compiler)
+        self.job.admit(solver.planned.prepared)
 
     def correct(self, solver: Solver, window: Window, residual: np.ndarray) -> Increment:
         use, planned, job = solver.use, solver.planned, self.job
         scaled = _divided(residual, self.units)
-        compiler = planned.compiler.with_rhs(scaled) if use.rounds else planned.compiler
-        design, evolution = compiler.design.on_grid, running.evolution_for(job, compiler)
-        if evolution.loading:  # a residual has no formula
-            evolution = replace(evolution, loading=None)
+        admitted = job.admit(planned.prepared.with_rhs(scaled) if use.rounds else planned.prepared)
         if self.counts is not None:
             job = replace(job, seed=_seed(job.seed, self.rounds), round=self._round(window, solver, residual))
-        answer = driver.execute(job, design, evolution, summary=stored.described({}, None))
-        self.rounds, use.rounds, system = self.rounds + 1, use.rounds + 1, design.system
+        answer = driver.execute(job, admitted, summary=stored.described({}, None))
+        self.rounds, use.rounds, system = self.rounds + 1, use.rounds + 1, admitted.system
         self.records += filter(None, [answer.record])
         if use.rounds == 1:
             self.uses.append(use)
-            use.head_start, use.probability = design.head_start(answer.u), answer.probability
-            use.described = _described(planned, job, str(evolution), self._loses_stages(solver, window))
+            use.head_start, use.probability = admitted.head_start(answer.u), answer.probability
+            use.described = _described(planned, job, admitted, self._loses_stages(solver, window))
         left = spectra.norm(system.F - system.H @ answer.u) / (spectra.norm(system.F) or 1.0)
-        stages = self._stages(solver, window, compiler, answer.u, scaled)
+        stages = self._stages(solver, window, system, answer.u, scaled)
         if _real(planned) and not np.iscomplexobj(residual):
             stages = stages.real
-        stderr = answer.stderr(design)
+        stderr = answer.stderr(admitted)
         return Increment(stages, None if stderr is None else self.units * stderr, left)
 
     def settle(self, first: int, shares: list[float], kept: bool) -> None:
@@ -136,8 +135,9 @@ class Corrector:
             system = replace(system, equation=Rescaling(0 * self.units, self.units).applied(system.equation, system.t))
         planned = Planned(self.request, Posed(Assessment(Discretization(self.request.problem, system))), self.goal)
         if earlier is not None and earlier.design is not None:
-            with suppress(KeyError, TypeError, ValueError, AttributeError, IndexError):  # then it is of another run
-                return planned.with_design(designs.design_of(earlier.design, system, self.goal))
+            with suppress(*systems.DAMAGE):  # then it is of another run
+                if prepared := planned.method.restored(earlier, planned.equation, replace(self.goal, shots=True)):
+                    return planned.with_circuit(prepared)
         return planned.for_job(self.job)
 
     def _stored(self) -> Counts | None:
@@ -151,7 +151,7 @@ class Corrector:
             units = {"units": self.units.tolist()} if (self.units != 1).any() else {}
             return self.counts.add_round({"t": window.t.tolist(), "share": 0.0, "kept": False, **units})
         with suppress(KeyError, TypeError, ValueError):
-            loaded, F = designs.array((earlier.design or {})["system"]["F"]), solver.preconditioned(residual)
+            loaded, F = array((earlier.design or {})["system"]["F"]), solver.preconditioned(residual)
             same_times = np.allclose(earlier.correction["t"], window.t, rtol=1e-9, atol=0)
             if same_times and spectra.norm(loaded - F) <= _SAME_DATA * spectra.norm(F):
                 return earlier
@@ -161,10 +161,11 @@ class Corrector:
     def _loses_stages(solver: Solver, window: Window) -> bool:
         """Whether the right side needs inner stages that the preconditioner has taken out of the circuit."""
         staged = window.edges[-1] > len(window.steps)
-        return bool(window.right.nonlinear and staged and solver.design.system.results_only)
+        return bool(window.right.nonlinear and staged and solver.system.results_only)
 
-    def _stages(self, solver: Solver, window: Window, compiler: Compiler, u: np.ndarray, rhs: np.ndarray) -> np.ndarray:
-        system = compiler.design.on_grid.system
+    def _stages(
+        self, solver: Solver, window: Window, system: AssembledSystem, u: np.ndarray, rhs: np.ndarray
+    ) -> np.ndarray:
         if not system.results_only:
             return solver.in_units(u)
         results = system.history(u)[1:]
@@ -190,14 +191,11 @@ def _seed(seed: int | None, round_: int) -> int | None:
     return None if seed is None else int(np.random.SeedSequence([seed, round_]).generate_state(1)[0])
 
 
-def _described(planned: Planned, job: Job, evolution: str, loses_stages: bool) -> dict[str, Any]:
-    design = planned.design
-    own: dict[str, Any] = {
-        "flow": design.bounds.name,
-        "qubits": design.qubits,
-        "classical work": design.preconditioned.work,
-    }
-    described = own | running.how_it_ran(planned, evolution, job.in_blocks(design), job.options.amplify)
+def _described(planned: Planned, job: Job, admitted: Prepared, loses_stages: bool) -> dict[str, Any]:
+    """Of the method's settings only the words hold for all rounds."""
+    described: dict[str, Any] = {"qubits": admitted.qubits, "classical work": admitted.bounds.preconditioned.work}
+    described |= {name: value for name, value in admitted.settings().items() if isinstance(value, str)}
+    described |= running.how_it_ran(planned, admitted.evolution_in_words, job.in_blocks(admitted), job.options.amplify)
     if loses_stages:
         described["classical work"] += "; found each step's inner stages from the results that the device gave"
     return described

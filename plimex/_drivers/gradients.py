@@ -14,12 +14,13 @@ from .._base.errors import InputError
 from .._base.options import Options, Trotter
 from .._linear import spectra
 from .._linear.assembled import AssembledSystem
+from .._methods.schrodinger.prepared import Schrodingerized
 from .._pennylane import derivatives
 from .._problems.base import Problem, checked
 from .._problems.ode import Recurrence
 from .._run.job import Job
-from .._schemes.request import Request
 from .._schemes.tableaus import Scheme
+from . import requests
 from .planned import Planned
 from .sensitivity import Linearised
 
@@ -143,8 +144,9 @@ class _Family:
             planned = self._planned(validate.array("θ", point))
             self._require_alike(written := planned.discretization.system.assembled)
             self._require_near(point, written)
-            solution = Linearised(written, planned.for_goal(any_source=True).for_job(self.job).compiler, self.job)
-            found = self._points[point.tobytes()] = _Point(solution)
+            prepared = planned.for_goal(any_source=True).for_job(self.job).prepared
+            assert isinstance(prepared, Schrodingerized)
+            found = self._points[point.tobytes()] = _Point(Linearised(written, prepared, self.job))
             while len(self._points) > _KEPT:
                 self._points.popitem(last=False)
         return found
@@ -179,7 +181,7 @@ class _Family:
                 "Automatic steps would move with θ; pass steps= as a number, or as the times sol.t of one solve."
             )
         return Planned.of(
-            Request.checked(problem, steps, self.tol, self.scheme, "imex", "auto", None, None), to_run=True
+            requests.checked(problem, steps, self.tol, self.scheme, "imex", "auto", None, None), to_run=True
         )
 
     def _require_alike(self, system: AssembledSystem) -> None:

@@ -1,6 +1,5 @@
 """The plan that stored counts belong to."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -10,16 +9,16 @@ import numpy as np
 
 from .._accuracy.assessment import Assessment
 from .._base.errors import PlimexError
-from .._circuits.evolution import ProductFormula
-from .._files import designs, expectations, legacy
+from .._files import expectations, legacy, systems
 from .._files.counts import Counts
+from .._files.json_arrays import array
 from .._linear.system import LinearSystem
-from .._planning.design import Design
+from .._methods.prepared import Prepared
 from .._problems.pde.pde import PDE
 from .._readout import stored
 from .._run.job import Job
-from .._run.shots import SHORT
 from .._schemes.discretize import discretize
+from .._schemes.request import Request
 from .._schemes.tableaus import NAMED
 from . import fronts
 from .planned import Planned
@@ -44,33 +43,25 @@ def that_ran(planned: Planned, counts: Counts) -> Planned | None:
     """None if `counts` are of another problem, or of other arguments."""
     planned = planned.to_run.unshifted
     for assessment in _assessments(planned, counts):
-        system, design = assessment.discretization.system, None
+        system = assessment.discretization.system
         if not stored.may_be_of(counts, system.assembled):
             continue
         try:
             posed = Posed(assessment, expectations.rescaling_of(counts.readout, system.equation.size))
         except (KeyError, TypeError, ValueError):  # damaged: as if of another
             continue
-        linear, goal = posed.system, posed.goal(planned.goal)
-        if counts.design is None:
-            design = legacy.design_with(counts.plan, counts.readout, linear, replace(goal, in_blocks=_short(counts)))
-        elif _was_asked(counts.design, designs.asked(goal), linear):
-            with suppress(KeyError, TypeError, ValueError, AttributeError, IndexError):  # damaged: as if of another
-                design = designs.design_of(counts.design, linear, goal)
-        if design and counts.belongs_to(design.signature) and (counts.readout or _solves(design, linear)):
-            return Planned(planned.request, posed, design.goal, design)
+        candidate = Planned(planned.request, posed, posed.goal(planned.goal))
+        if counts.design is not None and not _was_asked(counts.design, candidate.goal.asked, posed.system):
+            continue
+        with suppress(*systems.DAMAGE):  # as if it were of another run
+            prepared = candidate.method.restored(counts, candidate.equation, replace(candidate.goal, shots=True))
+            if (
+                prepared
+                and counts.belongs_to(prepared.signature)
+                and (counts.readout or _solves(prepared, posed.system))
+            ):
+                return candidate.with_circuit(prepared)
     return None
-
-
-def with_its_steps(evolution: ProductFormula, counts: Counts) -> ProductFormula:
-    """The product formula with the steps that the run began with."""
-    if counts.design is None:
-        steps = legacy.product_formula(counts.run, evolution.time, evolution.steps)
-    else:
-        steps = counts.design.get("product formula")
-    if not steps:
-        return evolution
-    return replace(evolution, order=steps["order"], schedule=tuple(map(tuple, steps["schedule"])))
 
 
 def _was_asked(table: dict[str, Any], asked: dict[str, Any], linear: LinearSystem) -> bool:
@@ -86,15 +77,13 @@ def _was_asked(table: dict[str, Any], asked: dict[str, Any], linear: LinearSyste
     return stored == asked | fixed
 
 
-def _solves(design: Design, linear: LinearSystem) -> bool:
+def _solves(prepared: Prepared, linear: LinearSystem) -> bool:
     """Whether a stored design has the equations of `linear`. The counts of a quantity have no read-out to tell that.
 
     It has them if, for any stages, its residual is their own residual, preconditioned.
     """
-    system, written = design.system, linear.assembled
+    system, written = prepared.system, linear.assembled
     if system.to_rows.shape[1] != len(written.F):
-        return False
-    if linear.continuous and not math.isclose(design.flow.time, written.span):
         return False
     H = written.H.tocsr()
     for stages in (np.zeros(len(written.F)), np.cos(np.arange(len(written.F)))):
@@ -106,19 +95,14 @@ def _solves(design: Design, linear: LinearSystem) -> bool:
     return True
 
 
-def _short(counts: Counts) -> bool:
-    return counts.run.get("evolution") == SHORT
-
-
 def _assessments(planned: Planned, counts: Counts) -> Iterator[Assessment]:
     """Today's, and then those that plimex may have chosen for the same request when the counts were taken."""
     request = planned.request
     yield planned.posed.assessment
     others = [legacy.first_steps(request)] if counts.design is None else []
-    with suppress(KeyError, TypeError, ValueError):
-        if request.chooses_steps and counts.readout is not None:
-            scheme = request.scheme or NAMED[counts.readout["settings"]["scheme"].split(",")[0]]
-            others.append(replace(request, steps=designs.array(counts.readout["t"]), scheme=scheme))
+    if request.chooses_steps:
+        with suppress(*systems.DAMAGE):
+            others += _with_stored_steps(request, counts)
     problem = request.problem
     if isinstance(problem, PDE) and fronts.WORK in planned.discretization.work:  # the run may have stayed central
         central = problem._replace(advection="central")
@@ -126,3 +110,15 @@ def _assessments(planned: Planned, counts: Counts) -> Iterator[Assessment]:
     for other in filter(None, others):
         with suppress(PlimexError):
             yield Assessment(discretize(other))
+
+
+def _with_stored_steps(request: Request, counts: Counts) -> list[Request]:
+    """The request with the steps of the `counts`. Those of a quantity do not name their scheme, so each is offered."""
+    if counts.readout is not None:
+        scheme = request.scheme or NAMED[counts.readout["settings"]["scheme"].split(",")[0]]
+        return [replace(request, steps=array(counts.readout["t"]), scheme=scheme)]
+    plan = counts.design or {}
+    # Release 0.3.0 stored no times for a quantity, only the step of each stage. Its steps were mostly equal.
+    steps = array(plan["t"]) if "t" in plan else 1 + int(plan["system"]["step_of"][-1])
+    schemes = [request.scheme] if request.scheme else NAMED.values()
+    return [replace(request, steps=steps, scheme=scheme) for scheme in schemes]

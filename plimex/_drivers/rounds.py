@@ -182,7 +182,7 @@ class Rounds:
         return self._solvers.get(window.key) if self.right.constant or self.right.nonlinear else None
 
     def keep(self, window: Window, solver: Solver) -> None:
-        several = self.right.constant and len(solver.design.system.F) <= _KEPT_UNKNOWNS
+        several = self.right.constant and len(solver.system.F) <= _KEPT_UNKNOWNS
         self._solvers = dict(list(self._solvers.items())[1 - _KEPT_DESIGNS :] if several else []) | {window.key: solver}
 
 
@@ -206,7 +206,7 @@ def _round_tol(request: Request, job: Job) -> float:
     if job.shots is not None:
         return _WITH_SHOTS
     species = request.problem._nonlinear is not None and not request.problem._equation.layout.fields
-    return _FOR_SPECIES if species and job.backend.evolution(job.evolution, 0) == "exact" else _FROM_THE_STATE
+    return _FOR_SPECIES if species and job.is_exact else _FROM_THE_STATE
 
 
 class _Attempt:
@@ -271,7 +271,7 @@ class _Attempt:
             if self.linear and self.kind == "step":
                 raise
             return Outcome(None, cause=str(refusal))
-        if self.kind == "window" and job.wants_short_circuits and not solver.design.goal.in_blocks:
+        if self.kind == "window" and job.wants_short_circuits and not solver.planned.goal.in_blocks:
             return Outcome(None)
         try:
             self.corrector.admit(solver)
@@ -317,7 +317,7 @@ class _Attempt:
                 after = solver.preconditioned(residual)
                 now = sizes.excess(solver.in_units(after), allowed)
             if math.isfinite(now):
-                error = solver.design.bounds.greatest_error(after)
+                error = solver.bounds.greatest_error(after)
                 excess = max(error / (self.tol * self._size(stages) or math.inf), gain * now)
                 rate = min(spectra.norm(after) / spectra.norm(before), now / weighed if weighed else math.inf)
                 if excess <= 1 or rate <= 1 - (1 - _SHRINKS) * share:

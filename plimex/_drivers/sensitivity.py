@@ -8,19 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from .._circuits.compiler import Compiler
 from .._linear import classical
 from .._linear.assembled import AssembledSystem
+from .._methods.schrodinger.prepared import Schrodingerized
 from .._run import driver
 from .._run.job import Job
 
 
 class Linearised:
-    """The solution of the system as `written`, from a run of `compiler`'s design, and its derivatives."""
+    """The solution of the system as `written`, from a run of a plan, and its derivatives."""
 
-    def __init__(self, written: AssembledSystem, compiler: Compiler, job: Job) -> None:
-        self.written, self.compiler, self.job, self.system = written, compiler, job, compiler.design.system
-        self.u = driver.unknowns(job, compiler)
+    def __init__(self, written: AssembledSystem, prepared: Schrodingerized, job: Job) -> None:
+        self.written, self.prepared, self.job, self.system = written, prepared, job, prepared.system
+        self.u = driver.unknowns(job, prepared)
         self.y = self.system.history(self.u)[1:]
 
     def residual(self, nearby: AssembledSystem) -> np.ndarray:
@@ -29,14 +29,14 @@ class Linearised:
 
     def tangent(self, residual: np.ndarray) -> np.ndarray:
         """How y moves when `residual` is added to F."""
-        compiler = self.compiler.with_rhs(residual)
-        return compiler.design.system.history(driver.unknowns(self.job, compiler))[1:]
+        prepared = self.prepared.with_rhs(residual)
+        return prepared.system.history(driver.unknowns(self.job, prepared))[1:]
 
     def adjoint(self, weights: np.ndarray) -> np.ndarray:
         """The λ for which ⟨`weights`, tangent(r)⟩ = ⟨λ, r⟩."""
         system = self.system
-        design, order = self.compiler.design.adjoint(system.physical.matrix.conj().T @ system.in_basis(weights.ravel()))
-        return system.on_grid(system.to_rows.conj().T @ driver.unknowns(self.job, Compiler(design))[order])
+        adjoint, order = self.prepared.adjoint(system.physical.matrix.conj().T @ system.in_basis(weights.ravel()))
+        return system.on_grid(system.to_rows.conj().T @ driver.unknowns(self.job, adjoint)[order])
 
     @cached_property
     def _stages(self) -> np.ndarray:

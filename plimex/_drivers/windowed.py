@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -11,16 +10,16 @@ import numpy as np
 
 from .._accuracy import advice
 from .._accuracy.assessment import Assessment
-from .._accuracy.dense import Dense
 from .._accuracy.grids import box_of
-from .._accuracy.report import Accuracy, Expectation
-from .._base.budget import ROUNDING, ErrorBudget
+from .._accuracy.report import Accuracy
+from .._base.budget import NEWTON, ROUNDING, ErrorBudget
 from .._base.errors import PlimexError, warn
-from .._base.options import Trotter, evolution_of
+from .._base.options import Trotter
 from .._costs import counting, totals
 from .._costs.resources import Resources
 from .._files import expectations
 from .._files.counts import Counts
+from .._files.json_arrays import marks
 from .._linear.assembled import largest
 from .._readout import stored
 from .._results.solution import Solution
@@ -29,14 +28,12 @@ from .._run.job import Job
 from .._schemes.marching import March, Stopped
 from .._schemes.request import Request
 from .._schemes.stages import Dynamics, Window
-from . import classical, dense, further, lifted, windows
+from . import building, further, lifted, windows
 from .corrections import Use
+from .planned import asked
 from .posed import Posed
 from .rounds import Rounds, Rules, set_up
 
-_NEWTON_SHARE = (
-    0.03  # of tol, as a nonlinear equation may magnify a window's error, and state vectors make digits cheap
-)
 _OF_A_STEP = 0.3  # of the local tolerance of chosen steps, which knows how much the equation magnifies
 _ROUNDS_PER_WINDOW = 20  # the default limit with shots: enough for 1e-6 if each round only halves the error
 
@@ -67,11 +64,11 @@ def solve(request: Request, assessment: Assessment, job: Job, window: int | None
             settings["stopped"] = str(stopped or rounds.missed)
         if counts is not None:
             stored.finish_rounds(counts, settings, rounds.way.t[-1])
-    solution = lifted.shown(problem, _solution(request, assessment, rounds, settings, checked))
+    solution = _solution(request, assessment, rounds, settings, checked)
     if stopped:
         stopped.solution = solution
         raise stopped
-    return further.offered(solution, job)
+    return further.offered(solution, job, request)
 
 
 def _as_it_began(request: Request, assessment: Assessment, job: Job) -> Assessment:
@@ -120,7 +117,7 @@ def _rules(request: Request, assessment: Assessment, job: Job, window: int | Non
         of_parts = tol if job.shots is None else math.inf  # shots are spent on tol alone
     else:
         first, longest = windows.of_nonlinear(discretization.system, options.window, job.shots is not None)
-        of_parts = _NEWTON_SHARE * tol if job.shots is None else tol
+        of_parts = NEWTON * tol if job.shots is None else tol
     if job.wants_short_circuits:
         first = longest = min(longest, windows.MOST_SHORT_STEPS)
     of_window, most = _OF_A_STEP * discretization.followed.local if discretization.followed else math.inf, math.inf
@@ -137,7 +134,7 @@ def _counts(request: Request, assessment: Assessment, job: Job, rules: Rules, ch
         yield None
         return
     discretization, system = assessment.discretization, assessment.discretization.system
-    asked = {"quantity": "solution", "tol": request.tol, "scheme": system.scheme.name, "window": rules.longest}
+    run = {"quantity": "solution", "tol": request.tol, "scheme": system.scheme.name, "window": rules.longest}
     readout = stored.frame(system.t, system.equation.y0, system.equation.layout.fields)
     readout |= stored.described(
         _asked(request, assessment, job), discretization.time_error.distance if checked else None
@@ -145,7 +142,7 @@ def _counts(request: Request, assessment: Assessment, job: Job, rules: Rules, ch
     readout |= lifted.table_of(request.problem, system.t)
     readout |= expectations.table_of(assessment.expectation if checked else Accuracy(), box_of(request.problem), None)
     counts, path = (
-        Counts(_signature(assessment), job.described() | asked, readout, rounds=[]),
+        Counts(_signature(assessment), job.described() | run, readout, rounds=[]),
         request.options.counts_file,
     )
     with counts.kept(path) if path is not None or job.backend.hardware else nullcontext():
@@ -161,17 +158,12 @@ def _signature(assessment: Assessment) -> list[float]:
     whole = Window(Dynamics(discretization.problem), discretization.system.scheme, t[:1].tolist(), [y0], t[1:].tolist())
     guess = whole.first_guess()
     nearby = guess + 1e-2 * (np.abs(y0).max() or 1.0) * np.cos(np.arange(guess.size)).reshape(guess.shape) ** 2
-    return stored.marks(
-        [np.nan_to_num(whole.residual(stages), posinf=0, neginf=0) for stages in (guess, nearby)] + [y0, t]
-    )
+    return marks([np.nan_to_num(whole.residual(stages), posinf=0, neginf=0) for stages in (guess, nearby)] + [y0, t])
 
 
 def _asked(request: Request, assessment: Assessment, job: Job) -> dict[str, Any]:
-    settings = assessment.discretization.described() | {"tol": request.whole_tol or request.tol}
-    settings |= {"precondition": request.precondition, "tol includes the steps": request.from_equation}
-    settings |= {"tol includes the grid": True} if request.whole_tol else {}
-    settings |= {"options": asdict(request.options) | {"counts_file": None}, "device": job.backend.name}
-    return settings | {"seed": job.seed} | ({} if job.shots is None else {"machine": job.backend.machine})
+    settings = asked(request, assessment) | {"device": job.backend.name, "seed": job.seed}
+    return settings | ({} if job.shots is None else {"machine": job.backend.machine})
 
 
 def _settings(request: Request, assessment: Assessment, job: Job, rounds: Rounds) -> dict[str, Any]:
@@ -221,8 +213,7 @@ def _solution(
     if request.problem._nonlinear is None and len(rounds.windows) == 1 and rounds.size > rounds.error:
         error = rounds.error / (rounds.size - rounds.error) + ROUNDING
     if checked:
-        distance, expected = discretization.time_error.distance, assessment.expectation
-        accuracy = expected.judge(y, stderr) if isinstance(expected, Expectation) else expected
+        distance, accuracy = discretization.time_error.distance, assessment.accuracy(y, stderr)
         error = _checked_error(assessment, way, y)
         settings |= {"time error unknown": discretization.time_error.unknown} if distance is None else {}
     if rounds.missed:
@@ -233,29 +224,20 @@ def _solution(
             f"tol={request.tol:g} was missed: the error is {error:.1e}, as rounding or the equation has magnified the "
             "errors of the windows; tighten tol, or shorten t_end."
         )
-    return Solution(
-        t=np.array(way.t)[levels],
-        y=y,
-        _fields=discretization.system.equation.layout.fields,
-        settings=settings,
+    return building.from_a_device(
+        assessment,
+        y,
+        settings,
+        checked,
         stderr=stderr,
         error_bound=error,
-        _time_error=distance,
         success_probability=min((use.probability for use in corrector.uses), default=None),
         counts=None if corrector.counts is None else corrector.counts.as_dict(),
-        _classical=partial(classical.solution_of, assessment),
+        _time_error=distance,
         _accuracy=accuracy,
-        _box=box_of(request.problem),
-        _dense=_dense(request, assessment, rounds, y, checked),
         _records=corrector.records,
         _resources=partial(_resources, corrector.uses, corrector.job.shots),
     )
-
-
-def _dense(request: Request, assessment: Assessment, rounds: Rounds, y: np.ndarray, checked: bool) -> Dense:
-    if rounds.way.ahead:  # nothing can be checked of a solution that has ended early
-        return Dense()
-    return dense.Live(assessment, y, request.whole_tol or request.tol, checked)
 
 
 def _checked_error(assessment: Assessment, way: March, y: np.ndarray) -> float:
@@ -273,7 +255,6 @@ def _checked_error(assessment: Assessment, way: March, y: np.ndarray) -> float:
 def _resources(uses: list[Use], shots: int | None, evolution: str | Trotter | None) -> Resources:
     counted = []
     for use in uses:
-        planned = use.planned()
-        choice = evolution_of(counting.default_evolution(planned.design) if evolution is None else evolution)
-        counted.append((counting.count_as_run(planned.compiler, choice, use.probability), use.rounds))
+        prepared = counting.as_counted(use.planned().prepared, evolution)
+        counted.append((counting.count_as_run(prepared, use.probability), use.rounds))
     return totals.over_rounds(counted, shots)

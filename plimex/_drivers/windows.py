@@ -24,7 +24,7 @@ def of_linear(request: Request, system: LinearSystem, job: Job) -> int | None:
     """The steps of a window, if one circuit would be too large or slow and the user has left the circuit to plimex."""
     problem, steps = request.problem, system.steps
     plain = replace(request.options, check=True, max_rounds=None) == Options() and request.precondition != "circuit"
-    emulated = job.backend.emulator and job.shots is None and job.backend.evolution(job.evolution, 0) == "exact"
+    emulated = job.backend.emulator and job.shots is None and job.is_exact
     if not (plain and emulated) or system.continuous or problem._one_circuit or system.equation.start:
         return None
     stages = 1 if adaptive.inverts_whole_steps(problem) else system.scheme.stage_count(steps) // steps

@@ -12,7 +12,7 @@ from .._accuracy.interpolation import Interval
 from .._accuracy.report import Accuracy, Expectation, read_causes
 from .._accuracy.rescaling import Rescaling
 from .._schemes.swing import Swings
-from .designs import array, listed
+from .json_arrays import array, listed
 
 
 def table_of(expected: Expectation | Accuracy, box: Sequence[Interval], rescaling: Rescaling | None) -> dict[str, Any]:

@@ -5,6 +5,7 @@ Each singular value s of H is an oscillator of frequency √(s² − γ²/4) tha
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,6 +20,7 @@ _DAMPING_RATIO = 0.95  # of the slowest oscillator: just short of critical, wher
 _OVERSHOOT = 1 / math.sqrt(1 - _DAMPING_RATIO**2)  # of that envelope
 _ENCODING_OVERHEAD = 1.45  # of a sum of unitaries over ‖H‖: 1.2 to 2.1 on random systems
 _ROUNDS_PER_CONDITION = 6.0  # times ‖H‖/γ, in which the response to a defect is found to a few percent
+_WORTH_RESCALING = 0.8  # a larger factor for the first step's rows changes the cost by a few percent
 _NEAR_IDENTITY = 30.0  # κ up to which the Richardson flow can be the cheaper
 
 
@@ -59,6 +61,10 @@ class Damped(Conditioned, Bounds):
 
     def is_near_identity(self) -> bool:
         return self.is_within(_NEAR_IDENTITY)
+
+    def tuned(self, for_shots: bool) -> Self:
+        lighter = self._with_lighter_start(2.0 if for_shots else 1.0) if self.preconditioned.rescalable else self
+        return Conditioned.tuned(lighter, for_shots)
 
     def profile_widths(self, for_shots: bool) -> tuple[float, ...]:
         return 1.5, 2.0, 2.5, 3.0, 3.5  # μ hardly adds to the depth here, so a narrow profile is nearly free
@@ -104,6 +110,25 @@ class Damped(Conditioned, Bounds):
 
     def rounded_terms(self, flow: Flow) -> float:
         return flow.skew_norm * flow.time
+
+    def _with_lighter_start(self, power: float) -> Self:
+        """Shrink the first step's rows, which hold y0. That lowers ‖F‖, and so the repetitions, faster than σ_min.
+
+        A run costs depth × repetitions^`power`. For a chain of N steps and a factor f, 1/σ_min² grows by about the
+        share (2/N)(1/f² − 1).
+        """
+        system = self.system
+        if not self.sigma or not system.F.any():
+            return self
+        share = (spectra.norm(system.F[: system.starts[1]]) / spectra.norm(system.F)) ** 2
+        factors, length = np.geomspace(1e-2, 1, 100), min(system.stages, self.condition)
+        costs = (1 + 2 / length * (factors**-2 - 1)) ** (1 + power) * (1 - share + share * factors**2) ** power
+        if (factor := float(factors[costs.argmin()])) > _WORTH_RESCALING:
+            return self
+        rows = np.where(system.step_of == 0, factor, 1.0)
+        lighter = self._settled_on(self.preconditioned.weighted(f"first step × {factor:.2g}", rows, 1.0))
+        rise, fall = lighter.condition / self.condition, math.sqrt(1 - share + share * factor**2)
+        return lighter if rise ** (1 + power) * fall**power < 1 else self
 
     def _gap(self, K: float | None) -> float:
         """The frequency of the slowest oscillator, without its damping."""

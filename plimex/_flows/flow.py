@@ -14,7 +14,6 @@ from .._base.options import Options
 from .._linear import spectra
 from .._linear.matrices import BlockMatrix
 from .._precondition.bounds import FELT_CONDITION, SystemBounds
-from .._precondition.bounds import best_of as best_of
 
 AVERAGING = 8.0  # by how much a sum over the post-selected points damps a ripple at the p grid's cutoff
 

@@ -7,6 +7,7 @@ c = K·‖F‖ times a unit vector, which may be any.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,8 @@ import scipy.sparse as sp
 
 from .._base.options import Options
 from .._linear import spectra
-from .._precondition.conditioned import NO_NORM
+from .._precondition.bounds import without_blur
+from .._precondition.conditioned import NO_NORM, Conditioned
 from .damped import Damped, DampedFlow, SteadyProbes
 from .flow import Flow, Splitting
 
@@ -54,12 +56,16 @@ class Kernel(Damped):
     qubit_price = 1.2  # a narrower wave is all that can still save repetitions
     projects = True
 
+    @cached_property
+    def source(self) -> np.ndarray:
+        return without_blur(self.system.F)
+
     def profile_widths(self, for_shots: bool) -> tuple[float, ...]:
         return 1.0, 1.25, 1.5, 1.75, 2.0, 2.5, 3.0  # the wave's norm is most of the repetitions
 
     def tuned(self, for_shots: bool) -> Self:
         """The repetitions do not depend on ‖F‖, so a lighter first step would only lengthen the flow."""
-        return self.in_equal_units() if for_shots and not self.preconditioned.formulas else self
+        return Conditioned.tuned(self, for_shots)
 
     def embed(self, time: float, embedding: str, K: float | None) -> Flow:
         if not self.system.F.any():  # there is no kernel to find

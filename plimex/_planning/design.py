@@ -1,7 +1,8 @@
 """A design: all that the circuits and the read-out need to know of one solve."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,7 @@ from .._linear.system import LinearSystem
 from .._operators.basis import Basis
 from .._operators.layout import Layout, qubits_for
 from .._operators.semidiscrete import Start
+from .._precondition import padding
 from .._precondition.base import Formulas, Preconditioned
 from .generator import Generator, Padded
 from .goal import Goal
@@ -37,6 +39,7 @@ class Design:
         start: the user's operation that makes y0, a multiple of which is then one stage of z(0).
         frame: a real basis in which the equation's one field falls into modes, if there is one.
         linear: the system that it solves, whose operators some encodings use.
+        passed_over: what else the search considered, each with the reason against it.
     """
 
     goal: Goal
@@ -48,6 +51,7 @@ class Design:
     start: Start | None = None
     frame: Basis | None = None
     linear: LinearSystem | None = None
+    passed_over: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def preconditioned(self) -> Preconditioned:
@@ -74,10 +78,7 @@ class Design:
     def on_grid(self) -> "Design":
         """The same numbers on the true grid's arrays. It holds none of the user's functions, and so always pickles."""
         bare = replace(self, linear=None) if self.linear else self
-        if (formulas := self.formulas) is None:
-            return bare
-        true = formulas.on_grid().weighted_like(self.preconditioned) if formulas.origin else self.preconditioned
-        return bare._on(replace(true, formulas=None), same_data=True)
+        return bare._on(self.preconditioned.on_grid(), same_data=True) if self.formulas else bare
 
     def with_rhs(self, rhs: np.ndarray) -> "Design":
         """The design for another right-hand side of the scheme's own equations, from y0 = 0. Nothing is searched.
@@ -145,11 +146,6 @@ class Design:
         return 2**self.sign_qubit
 
     @property
-    def flag_mask(self) -> int:
-        """The bits that are 0 in the block u."""
-        return 2**self.system_qubits - self.block
-
-    @property
     def beyond_slice(self) -> range:
         """The bits of the p register that post-selection needs at 0."""
         return range(self.system_qubits + self.grid.slice_qubits, self.qubits)
@@ -157,8 +153,7 @@ class Design:
     @cached_property
     def index(self) -> np.ndarray:
         """Where each unknown of the system sits in its block."""
-        assert self.system.size == self.layout.size, "this design stands in for a larger one; take it on_grid"
-        return np.add.outer(np.arange(self.system.stages) << self.layout.qubits, self.layout.positions).ravel()
+        return padding.index_of(self.system, self.layout)
 
     @cached_property
     def initial(self) -> np.ndarray:
@@ -183,11 +178,6 @@ class Design:
         return solution_size(self.bounds, self.flow)
 
     @property
-    def least_norm(self) -> float:
-        """The norm of u that read-out must resolve."""
-        return self.flow.norm if self.empty else self.bounds.least_norm
-
-    @property
     def sensitivity(self) -> float:
         """How much an error in the unit state vector can grow, in the measure of `tol`."""
         return wave_sensitivity(self.bounds, self.flow, self.grid.start) * self.grid.profile.norm()
@@ -204,28 +194,6 @@ class Design:
         rounding = ROUNDING * (10 + (flow.high + flow.skew_norm) * flow.time)
         return 2 * self.sensitivity * (profile.defect / profile.norm() + rounding)
 
-    def slice_probability(self, size: float) -> float:
-        """The probability that post-selection keeps a part of the answer or the anchor whose norm is `size`."""
-        share = np.linalg.norm(self.grid.decay) / self.grid.wave_norm
-        return float((share * self.flow.kept * size / self.flow.norm) ** 2)
-
-    def head_start(self, u: np.ndarray) -> float:
-        """How far the loaded state is from the answer `u`, as the sine of their angle, at the best reading of it.
-
-        Where this is small, preconditioning has done the work, and the evolution adds little.
-        """
-        loaded = [self.flow.anchor if self.bounds.steady else self.flow.start]
-        if self.bounds.steady:  # F itself, wherever it enters, and without the factors of its rows
-            loaded = [self.system.F, self.system.F / self._row_factors]
-        units = [vector / spectra.norm(vector) for vector in loaded if vector.any()]
-        u = u / (spectra.norm(u) or 1.0)
-        return min((spectra.norm(u - np.vdot(unit, u) * unit) for unit in units), default=1.0)
-
-    @property
-    def _row_factors(self) -> np.ndarray:
-        weights = self.preconditioned.row_weights * self.preconditioned.column_weights
-        return np.repeat(weights, self.system.size) if np.ndim(weights) else np.ones(1)
-
     @property
     def signature(self) -> list[float]:
         """Numbers that tell this design from any other, and that differ only by rounding between machines."""
@@ -238,12 +206,10 @@ class Design:
     def described(self) -> dict[str, str]:
         """Every choice, in words."""
         flow, grid = self.flow, self.grid
-        registers = ", ".join(f"{name} {count}" for name, count in self.registers.items() if count)
         source = (
             "F in the state, and its projector in the Hamiltonian" if flow.projects else _EMBEDDINGS[flow.embedding]
         )
         return {
-            "qubits": f"{self.qubits} ({registers})",
             "flow": ", ".join(filter(None, [self.bounds.name, flow.parameters])),
             "scaling": str(self.preconditioned),
             "T_evol": f"{flow.time:.4g}, {flow.bound}",

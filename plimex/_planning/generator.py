@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from .._base import memory
 from .._flows.flow import Flow
 from .._linear import spectra
-from .._linear.matrices import rows_of
+from .._precondition import padding
 
 _BYTES_PER_ENTRY = 200  # of a projector, with its copies in A, H1 and H2
 
@@ -42,20 +42,14 @@ class Padded:
 
     def pad(self, vector: np.ndarray) -> np.ndarray:
         """A vector of the system as one block, with zeros in the padding."""
-        block = np.zeros(self.block, vector.dtype)
-        block[self.index] = vector
-        return block
+        return padding.vector(vector, self.index, self.block)
 
     def tocsr(self) -> sp.csr_array:
         return self._matrix
 
     @cached_property
     def _matrix(self) -> sp.csr_array:
-        flow, index, H = self.flow, self.index, self.flow.H.tocsr()
-        diagonal = self.pad(H.diagonal())
-        padding = fill_padding(diagonal, self.pad(np.ones(len(index), bool)), self.bits) - diagonal
-        H = sp.csr_array((H.data, (index[rows_of(H)], index[H.indices])), shape=(self.block,) * 2)
-        H = H + sp.diags_array(padding, format="csr")
+        flow, H = self.flow, padding.matrix(self.flow.H, self.index, self.bits)
         coupling = np.full(self.block, 1 / flow.K) if flow.embedding == "state" else self.pad(flow.coupling)
         sparse = flow.matrix(H, coupling)
         return sparse + self._projector() if flow.projects and self.whole else sparse
@@ -148,17 +142,3 @@ class Generator:
     @cached_property
     def H2(self) -> sp.csr_array:
         return spectra.skew(self.A)
-
-
-def fill_padding(values: np.ndarray, used: np.ndarray, bits: tuple[int, ...]) -> np.ndarray:
-    """Continue a diagonal into the padding, axis by axis, so that it costs few gates.
-
-    No amplitude ever reaches the padding, so its values are free. `bits` gives each axis's qubits.
-    """
-    shape = [2**width for width in bits]
-    values, used = values.reshape(shape), used.reshape(shape)
-    for axis in reversed(range(len(shape))):
-        index = np.arange(shape[axis]).reshape([-1] + [1] * (len(shape) - axis - 1))
-        source = np.maximum.accumulate(np.where(used, index, 0), axis=axis)
-        values, used = np.take_along_axis(values, source, axis), np.take_along_axis(used, source, axis)
-    return values.ravel()

@@ -7,8 +7,7 @@ from .._base.budget import ROUNDING
 from .._base.errors import InputError, PlimexError
 from .._flows.flow import Bounds, Flow
 from .._linear.system import LinearSystem
-from .._precondition import dense
-from . import extrapolation
+from .._precondition import dense, extrapolation
 from .design import Design, p_grids, wave_sensitivity
 from .goal import Goal
 

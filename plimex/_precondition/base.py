@@ -53,6 +53,13 @@ class Preconditioned:
         scaled = self.scaled(detail, *(np.repeat(factors * ones, self.system.size) for factors in (rows, columns)))
         return replace(scaled, row_weights=self.row_weights * rows, column_weights=self.column_weights * columns)
 
+    def on_grid(self) -> "Preconditioned":
+        """With the arrays of the true grid, if these only stand in for them, and with no formulas."""
+        if self.formulas is None:
+            return self
+        true = self.formulas.on_grid().weighted_like(self) if self.formulas.origin else self
+        return replace(true, formulas=None)
+
     def weighted_like(self, other: "Preconditioned") -> "Preconditioned":
         return replace(self.weighted("", other.row_weights, other.column_weights), detail=other.detail)
 

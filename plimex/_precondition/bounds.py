@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.budget import ErrorBudget
+from .._base.budget import ROUNDING, ErrorBudget
 from .._linear import spectra
 from .._linear.matrices import Factored, rows_of
 from .base import Preconditioned
@@ -57,6 +57,10 @@ class SystemBounds(ABC):
 
     def for_last_step(self) -> Self:
         """The same, with weights that make the last time step likelier."""
+        return self
+
+    def for_any_source(self) -> Self:
+        """Without what it knows of the solution."""
         return self
 
     def numbers(self) -> dict[str, Any]:
@@ -141,3 +145,9 @@ def best_of(estimates: Sequence[SomeBounds], give_up: Callable[[SomeBounds], boo
         best = min(estimates, key=lambda bounds: bounds.cost())
         if give_up(best) or not best.refine():
             return best
+
+
+def without_blur(F: np.ndarray) -> np.ndarray:
+    """`F` as a unit vector, with the zeros that a fast transform has blurred."""
+    unit = F / spectra.norm(F)
+    return np.where(np.abs(unit) > ROUNDING, unit, 0)

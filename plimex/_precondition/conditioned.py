@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base.budget import ROUNDING, ErrorBudget
+from .._base.budget import ErrorBudget
 from .._base.errors import PlimexError
 from .._linear import singular, spectra
 from .._linear.assembled import largest
@@ -25,7 +25,6 @@ _SOUND = 2.0  # κ for each stage, up to which little is left to gain: a conserv
 _POOR, _POOR_PER_STAGE = 500.0, 3.0  # κ beyond which the last resorts are tried
 _GROWTHS = (2.0, 4.0, 8.0, 12.0, 18.0, 26.0)  # logarithms of the weight across all steps, for a solution that grows
 _GROWTH_PENALTY = 1 / 3  # weights shorten any chain, at the last step's expense; with this they pay only for growth
-_WORTH_RESCALING = 0.8  # a larger factor for the first step's rows changes the cost by a few percent
 _UNEQUAL_UNITS = 1.5  # the ratio from which equal units can halve the shots
 _MOST_DOUBLINGS = 4  # of the last step's weight, which is 256 times the idle steps; the error allowed falls with it
 
@@ -36,6 +35,8 @@ class Conditioned(SystemBounds):
     A method may be told more, from an `origin`: the `response` ‖u‖/‖F‖, the `size` max_n ‖y_n‖, and the `gap`, which
     is σ_min of [H, F/‖u‖]. Each is 0 where it is not known, and bounds that hold for any F then serve.
     """
+
+    SINGULAR = "The block system is singular, or too ill-conditioned to find its least singular value"
 
     def __init__(
         self,
@@ -68,14 +69,13 @@ class Conditioned(SystemBounds):
         return type(self)(self.preconditioned, self.budget, self.sigma, self.norm, response, size, origin, gap)
 
     def for_any_source(self) -> Self:
-        """Without what it knows of the solution."""
         return self.knowing(0.0, 0.0, NO_NORM)
 
     def require_invertible(self) -> None:
         """The caller adds the remedy to the refusal."""
         best_of([self])
         if not self.sigma:
-            raise PlimexError("The block system is singular, or too ill-conditioned to find its least singular value")
+            raise PlimexError(self.SINGULAR)
 
     @property
     def condition(self) -> float:
@@ -89,12 +89,6 @@ class Conditioned(SystemBounds):
     def gap(self, K: float) -> float:
         """A lower bound on σ_min of [H, F / (K‖F‖)], which can only rise as K falls."""
         return max(self.sigma, self._bordered) if self._response >= K else self.sigma
-
-    @cached_property
-    def source(self) -> np.ndarray:
-        """F as a unit vector, with the zeros that a fast transform has blurred."""
-        unit = self.system.F / spectra.norm(self.system.F)
-        return np.where(np.abs(unit) > ROUNDING, unit, 0)
 
     @cached_property
     def solution_size(self) -> float:
@@ -150,8 +144,7 @@ class Conditioned(SystemBounds):
         return weighted
 
     def tuned(self, for_shots: bool) -> Self:
-        best = self._with_lighter_start(2.0 if for_shots else 1.0) if self.preconditioned.rescalable else self
-        return best.in_equal_units() if for_shots and not self.preconditioned.formulas else best
+        return self._in_equal_units() if for_shots and not self.preconditioned.formulas else self
 
     def for_last_step(self) -> Self:
         """Idle steps that repeat the last one make it likelier, for a deeper circuit.
@@ -175,26 +168,7 @@ class Conditioned(SystemBounds):
     def _settled_on(self, preconditioned: Preconditioned) -> Self:
         return best_of([type(self)(preconditioned, self.budget)])
 
-    def _with_lighter_start(self, power: float) -> Self:
-        """Shrink the first step's rows, which hold y0. That lowers ‖F‖, and so the repetitions, faster than σ_min.
-
-        A run costs depth × repetitions^`power`. For a chain of N steps and a factor f, 1/σ_min² grows by about the
-        share (2/N)(1/f² − 1).
-        """
-        system = self.system
-        if not self.sigma or not system.F.any():
-            return self
-        share = (spectra.norm(system.F[: system.starts[1]]) / spectra.norm(system.F)) ** 2
-        factors, length = np.geomspace(1e-2, 1, 100), min(system.stages, self.condition)
-        costs = (1 + 2 / length * (factors**-2 - 1)) ** (1 + power) * (1 - share + share * factors**2) ** power
-        if (factor := float(factors[costs.argmin()])) > _WORTH_RESCALING:
-            return self
-        rows = np.where(system.step_of == 0, factor, 1.0)
-        lighter = self._settled_on(self.preconditioned.weighted(f"first step × {factor:.2g}", rows, 1.0))
-        rise, fall = lighter.condition / self.condition, math.sqrt(1 - share + share * factor**2)
-        return lighter if rise ** (1 + power) * fall**power < 1 else self
-
-    def in_equal_units(self) -> Self:
+    def _in_equal_units(self) -> Self:
         """Shots go as the square of the largest unit among the unknowns. Equal units often leave σ_min as it is."""
         units = abs(self.system.to_physical).max(axis=0).toarray().ravel()
         if units.max() < _UNEQUAL_UNITS * units.min():

@@ -4,6 +4,8 @@ from .._linear.system import LARGEST_BLOCK, LinearSystem
 from . import as_gates, block, dense, diagonal, spectral
 from .base import Preconditioner
 
+LARGEST_TABLES = 2**17  # unknowns of one step, up to which data with no formula are counted within about a minute
+
 BY_NAME: dict[str, list[Preconditioner]] = {
     "none": [diagonal.unscaled],
     "diagonal": [diagonal.candidates],
@@ -12,6 +14,18 @@ BY_NAME: dict[str, list[Preconditioner]] = {
     "dense": [dense.candidates],
     "circuit": [as_gates.candidates],
 }
+
+
+def spares_the_grid(system: LinearSystem, asked: str) -> bool:
+    """Whether the grid is large, and gates can be made from the system's formulas without holding it."""
+    if system.equation.size <= as_gates.LARGE_GRID or asked not in ("auto", "spectral", "circuit"):
+        return False
+    return as_gates.applies(system)
+
+
+def without_the_grid(system: LinearSystem, usual: list[list[Preconditioner]]) -> list[list[Preconditioner]]:
+    """The formulas first, and then the `usual` tiers for as long as their tables fit."""
+    return [BY_NAME["circuit"], *(usual if system.equation.size <= LARGEST_TABLES else [])]
 
 
 def tiers(system: LinearSystem, asked: str, like_the_paper: bool = False) -> list[list[Preconditioner]]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._planning.design import Design
+from .._methods.prepared import Prepared
 
 if TYPE_CHECKING:
     from .record import Record
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class Answer:
     """u, and the probability of post-selection. Shots add the `variance` of each entry and the raw `counts`.
 
-    `drift` is the relative change of the anchor, which should have stayed at rest. `signal` is the share of
+    `drift` is the relative change of the reference, which should have stayed at rest. `signal` is the share of
     the signal that noise left, if that was corrected. `single_precision` is that of the state that was read.
     `record` holds the circuits, unless the emulator just applied the plan's own, with no gates and no shots.
     """
@@ -37,5 +37,5 @@ class Answer:
         how = {name: run[name] for name in ("device", "machine", "seed") if name in run} | {"shots": shots}
         return how | ({} if self.signal is None else {"mitigation": f"noise left {self.signal:.0%} of the signal"})
 
-    def stderr(self, design: Design) -> np.ndarray | None:
-        return None if self.variance is None else design.system.physical.stderr(self.variance)
+    def stderr(self, prepared: Prepared) -> np.ndarray | None:
+        return None if self.variance is None else prepared.system.physical.stderr(self.variance)

@@ -10,7 +10,7 @@ from .._linear import spectra
 from .._linear.assembled import largest
 from .._linear.classical import Reference
 from .._linear.matrices import Factored
-from .._planning.design import Design
+from .._methods.prepared import Prepared
 from .answer import Answer
 
 _STAGE_MARGIN = 10.0  # a stage may err more than the results, which alone count for tol
@@ -24,17 +24,17 @@ _SIGMAS = 5.0  # standard errors, which chance exceeds less than once in a milli
 
 
 def checked_error(
-    design: Design, answer: Answer, reference: Reference, tol: float, spent: float, designed: bool
+    prepared: Prepared, answer: Answer, reference: Reference, tol: float, spent: float, designed: bool
 ) -> float:
     """The error in the measure of `tol`, by comparison with the classical solution. Warns if `tol` was missed.
 
     The time steps have `spent` some of `tol`. `designed` says that plimex chose the whole circuit.
     """
-    if design.empty:
+    if prepared.empty:
         return 0.0
-    size, stderr = largest(reference.y) or design.solution_size, answer.stderr(design)
+    size, stderr = largest(reference.y) or prepared.solution_size, answer.stderr(prepared)
     error, rounding = (
-        largest(design.system.history(answer.u) - reference.y) / size,
+        largest(prepared.system.history(answer.u) - reference.y) / size,
         reference.rounding / size + ROUNDING,
     )
     noise = 0.0 if stderr is None else (largest(stderr) + _SIGMAS * float(stderr.max())) / size
@@ -45,46 +45,48 @@ def checked_error(
         )
     elif not error + spent <= tol + noise:
         beyond = "" if stderr is None else ", beyond what the shots explain"
-        warn(f"tol={tol:g} was missed: the error is {error + spent:.1e}{beyond}; {_remedy(design, answer, designed)}.")
+        warn(
+            f"tol={tol:g} was missed: the error is {error + spent:.1e}{beyond}; {_remedy(prepared, answer, designed)}."
+        )
     return error + _SAMPLED_ROUNDING * rounding
 
 
-def bounded_error(design: Design, answer: Answer, evolution_error: float | None) -> float:
+def bounded_error(prepared: Prepared, answer: Answer, evolution_error: float | None) -> float:
     """An upper bound on that error, with no classical solve. Warns where `tol` was, or may have been, missed.
 
     `evolution_error` is what the evolution adds to the error if it was designed to meet `tol`: known,
     or infinite for a product formula. It is None if the user chose the steps or ran the circuit.
     """
-    if design.empty:
+    if prepared.empty:
         return 0.0
-    remedy = _remedy(design, answer, evolution_error is not None)
-    if answer.drift > max(_DRIFT_MARGIN * design.tol, _LEAST_DRIFT):
+    remedy = _remedy(prepared, answer, evolution_error is not None)
+    if answer.drift > max(_DRIFT_MARGIN * prepared.tol, _LEAST_DRIFT):
         warn(
-            f"tol={design.tol:g} is in doubt: the anchor should stay at rest, but moved by {answer.drift:.1e}; "
+            f"tol={prepared.tol:g} is in doubt: the anchor should stay at rest, but moved by {answer.drift:.1e}; "
             f"{remedy}."
         )
-    return (_by_residual if design.bounds.steady else _by_design)(design, answer, evolution_error, remedy)
+    return (_by_residual if prepared.bounds.steady else _by_plan)(prepared, answer, evolution_error, remedy)
 
 
-def check_unseen(design: Design, size: float | None) -> None:
+def check_unseen(prepared: Prepared, size: float | None) -> None:
     """Warn where a result that has no residual is in doubt. `size` is ‖y‖, if the result is normalised by it."""
-    if not design.certified:
-        warn(f"tol={design.tol:g} may have been missed, as the plan does not ensure it; plan.run checks the answer.")
+    if not prepared.certified:
+        warn(f"tol={prepared.tol:g} may have been missed, as the plan does not ensure it; plan.run checks the answer.")
     if size is None:
         return
-    if design.empty:
+    if prepared.empty:
         raise InputError("The solution is zero, so it has no normalised state; give the problem non-zero data.")
-    if size < _DIRECTION_MARGIN * (allowed := design.tol * design.solution_size):
+    if size < _DIRECTION_MARGIN * (allowed := prepared.tol * prepared.solution_size):
         warn(
             f"‖y‖ is only {size:.1e} here, and tol allows an error of {allowed:.1e} or more, so "
             "y/‖y‖ may be far off; tighten tol, or shorten t_end."
         )
 
 
-def _remedy(design: Design, answer: Answer, designed: bool) -> str:
+def _remedy(prepared: Prepared, answer: Answer, designed: bool) -> str:
     if answer.variance is not None:
         return "noise on the device may be the cause"
-    if not (designed and design.certified):
+    if not (designed and prepared.certified):
         return "leave the steps and options to plimex, and run all three stages"
     if answer.single_precision:
         return (
@@ -94,31 +96,31 @@ def _remedy(design: Design, answer: Answer, designed: bool) -> str:
     return "tighten tol"
 
 
-def _by_design(design: Design, answer: Answer, evolution_error: float | None, remedy: str) -> float:
+def _by_plan(prepared: Prepared, answer: Answer, evolution_error: float | None, remedy: str) -> float:
     if evolution_error is None or answer.variance is not None:
         return math.inf
-    size = largest(design.system.history(answer.u))
+    size = largest(prepared.system.history(answer.u))
     bound = _relative(
-        (design.grid_error + evolution_error) * design.solution_size, size, spectra.norm(design.system.y0)
+        (prepared.error_bound + evolution_error) * prepared.solution_size, size, spectra.norm(prepared.system.y0)
     )
-    if not design.certified and evolution_error == 0 and bound > design.tol:
+    if not prepared.certified and evolution_error == 0 and bound > prepared.tol:
         warn(
-            f"tol={design.tol:g} may have been missed: the p grid and rounding allow an error of up to {bound:.1e}; "
-            "leave p_qubits to plimex, or use method='imex'."
+            f"tol={prepared.tol:g} may have been missed: the plan and rounding allow an error of up to {bound:.1e}; "
+            "leave the options to plimex, or use method='imex'."
         )
     return bound
 
 
-def _by_residual(design: Design, answer: Answer, evolution_error: float | None, remedy: str) -> float:
-    system, tol, history = design.system, design.tol, design.system.history(answer.u)
-    size, stderr, staged = largest(history), answer.stderr(design), system.stages > system.steps
+def _by_residual(prepared: Prepared, answer: Answer, evolution_error: float | None, remedy: str) -> float:
+    system, tol, history = prepared.system, prepared.tol, prepared.system.history(answer.u)
+    size, stderr, staged = largest(history), answer.stderr(prepared), system.stages > system.steps
     residual, floor = (
         system.F - system.H @ answer.u,
-        spectra.norm(system.y0) if staged else design.bounds.proven_size,
+        spectra.norm(system.y0) if staged else prepared.bounds.proven_size,
     )
-    rounding = design.bounds.greatest_error(_rounding(design, answer.u, history))
-    bound = _relative(design.bounds.greatest_error(residual) + rounding, size, floor)
-    least = design.bounds.least_error(residual)
+    rounding = prepared.bounds.greatest_error(_rounding(prepared, answer.u, history))
+    bound = _relative(prepared.bounds.greatest_error(residual) + rounding, size, floor)
+    least = prepared.bounds.least_error(residual)
     with_stages = max(size, largest((system.to_physical @ answer.u).reshape(system.stages, -1)))
     allowed = tol * with_stages / (1 - tol) + (0.0 if stderr is None else _SIGMAS * largest(stderr))
     if least > allowed * (_STAGE_MARGIN if staged else 1):
@@ -129,7 +131,7 @@ def _by_residual(design: Design, answer: Answer, evolution_error: float | None, 
     elif stderr is None and bound > tol:
         doubt = f"tol={tol:g} may have been missed: the residual allows an error of up to {bound:.1e}"
         unplanned = evolution_error is None or answer.single_precision
-        if not design.certified or (unplanned and bound > _OWN_CIRCUIT_MARGIN * tol):
+        if not prepared.certified or (unplanned and bound > _OWN_CIRCUIT_MARGIN * tol):
             warn(f"{doubt}; {remedy}.")
         elif with_stages > 2 * size:
             warn(f"{doubt}, as the stages are much larger than the results; take more steps, or tighten tol.")
@@ -144,11 +146,11 @@ def _relative(error: float, size: float, floor: float) -> float:
     return error / least if least > 0 else math.inf
 
 
-def _rounding(design: Design, u: np.ndarray, history: np.ndarray) -> np.ndarray:
+def _rounding(prepared: Prepared, u: np.ndarray, history: np.ndarray) -> np.ndarray:
     """How far each equation can be from the one that the classical solution satisfies."""
-    system, moved = design.system, np.abs(ROUNDING * u)
+    system, moved = prepared.system, np.abs(ROUNDING * u)
     terms = np.abs(ROUNDING * system.F) + (
-        design.bounds.norm * moved if isinstance(system.H, Factored) else abs(system.H.tocsr()) @ moved
+        prepared.bounds.norm * moved if isinstance(system.H, Factored) else abs(system.H.tocsr()) @ moved
     )
     if system.rounding is None:
         return terms

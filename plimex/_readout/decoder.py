@@ -50,17 +50,17 @@ class Decoder:
 
     @classmethod
     def of(cls, tomography: signs.Tomography, calibrations: Mapping[str, np.ndarray]) -> "Decoder":
-        design = tomography.design
+        prepared = tomography.prepared
         return cls(
-            physical=design.system.physical,
+            physical=prepared.system.physical,
             factors={setting.label: setting.factor for setting in tomography.settings},
-            index=design.index,
+            index=prepared.oracles.index,
             block=tomography.block,
             baseline=tomography.baseline,
             by_mode=tomography.by_mode,
-            slice_share=design.slice_probability(1.0),
-            floor=design.solution_size,
-            tol=design.tol,
+            slice_share=prepared.chance(1.0),
+            floor=prepared.solution_size,
+            tol=prepared.tol,
             advised=tomography.shots_for(signs.ADVISED_ERROR),
             calibrations=calibrations,
             scale=tomography.scale,

@@ -13,23 +13,33 @@ from .._base.errors import InputError
 from .._circuits import gates
 from .._circuits.gates import Gate
 from .._circuits.pieces import cut
-from .._circuits.prepare import anchor_loading, loading
-from .._circuits.selection import physical_map
+from .._circuits.prepare import loading
 from .._circuits.whole import interference
 from .._linear import spectra
 from .._linear.matrices import without_noise
+from .._methods.prepared import Prepared
 from .._operators import qubits
-from .._planning.design import Design
+from .selection import physical_map
 from .weights import Levels, are_weights, weights_of
 
 
 @public
 @dataclass(frozen=True)
 class Estimate:
-    """A `value` in physical units, with its standard error from the shots; `tol` comes on top.
+    """One number from the solution, as `Plan.measure` returns it.
 
-    `success_probability` is the share of shots that carried the value. With no shots `stderr` is 0.
-    `evolutions` is how often the evolution or its inverse ran, over all shots.
+    Attributes:
+        value: The number, in physical units.
+        stderr: Its standard error from the shots, or 0 with no shots. The error of `tol` comes on top.
+        success_probability: The share of the shots that carried the value.
+        evolutions: How often the evolution or its inverse ran, over all shots.
+
+    Examples:
+        >>> import plimex
+        >>> plan = plimex.schrodingerize(plimex.LinearODE([1.0], 1.0, stiff=[[-1.0]]), steps=1)
+        >>> estimate = plan.measure("norm")
+        >>> round(estimate.value, 2), estimate.stderr
+        (0.5, 0.0)
     """
 
     value: float | complex
@@ -66,41 +76,41 @@ class Sums(NamedTuple):
     evolutions: int
 
 
-def probes(design: Design, quantity: Any, at: Levels, wires: Sequence[Hashable]) -> tuple[str, list[Probe]]:
+def probes(prepared: Prepared, quantity: Any, at: Levels, wires: Sequence[Hashable]) -> tuple[str, list[Probe]]:
     """The kind of `quantity`, and its probes. `wires` are those of the time and space registers."""
-    kind, found = _probes(design, quantity, at, wires)
-    if not design.flow.projects or kind == "observable":
+    kind, found = _probes(prepared, quantity, at, wires)
+    if not prepared.kept or kind == "observable":
         return kind, found
-    # Such a flow keeps only a share of the anchor and the answer, so one more probe finds that share's square.
-    of_anchor = np.repeat([0.0, 1 / design.slice_probability(design.flow.norm)], design.block)
+    # Only a share of the reference and the answer is kept, so one more probe finds that share's square.
+    of_anchor = np.repeat([0.0, 1 / prepared.chance(spectra.norm(prepared.reference))], prepared.block)
     found = [replace(probe, worth=probe.worth + probe.norm, norm=0 * probe.norm) for probe in found]
     return f"relative {kind}", [*found, Probe("anchor", [], 0 * of_anchor, of_anchor)]
 
 
-def _probes(design: Design, quantity: Any, at: Levels, wires: Sequence[Hashable]) -> tuple[str, list[Probe]]:
-    physical = physical_map(design, at.steps)
+def _probes(prepared: Prepared, quantity: Any, at: Levels, wires: Sequence[Hashable]) -> tuple[str, list[Probe]]:
+    physical = physical_map(prepared, at.steps)
     if qubits.is_operator(quantity):
-        return "observable", _quadratic(design, physical, _in_basis(design, _matrix(quantity, wires)))
-    if not is_weighted_sum(design, quantity):
-        return "norm", _quadratic(design, physical, sp.csr_array(physical.shape))
-    return "functional", _linear(design, *on_unknowns(design, quantity, at))
+        return "observable", _quadratic(prepared, physical, _in_basis(prepared, _matrix(quantity, wires)))
+    if not is_weighted_sum(prepared, quantity):
+        return "norm", _quadratic(prepared, physical, sp.csr_array(physical.shape))
+    return "functional", _linear(prepared, *on_unknowns(prepared, quantity, at))
 
 
-def is_weighted_sum(design: Design, quantity: Any) -> bool:
-    return not qubits.is_operator(quantity) and are_weights(quantity, design.layout.of_y.fields)
+def is_weighted_sum(prepared: Prepared, quantity: Any) -> bool:
+    return not qubits.is_operator(quantity) and are_weights(quantity, prepared.oracles.layout.of_y.fields)
 
 
-def on_unknowns(design: Design, quantity: Any, at: Levels) -> tuple[np.ndarray, bool]:
+def on_unknowns(prepared: Prepared, quantity: Any, at: Levels) -> tuple[np.ndarray, bool]:
     """The weights on the block u that give that sum of y, and whether it is real."""
-    system, of_y = design.system, design.layout.of_y
+    system, of_y = prepared.system, prepared.oracles.layout.of_y
     weights = weights_of(quantity, of_y.fields, of_y.size, system.steps, at)
     weights = np.pad(weights, ((0, 0), (0, system.size - of_y.size)))
-    real = (design.real or system.real) and not np.iscomplexobj(weights)
+    real = (prepared.real or system.real) and not np.iscomplexobj(weights)
     if system.basis is not None:
         weights = system.basis.forward(weights.conj()).conj()
-    padded = np.zeros(design.block, weights.dtype)
-    padded[design.index[system.results]] = weights.ravel()
-    return physical_map(design, at.steps).T @ padded, real
+    padded = np.zeros(prepared.block, weights.dtype)
+    padded[prepared.oracles.index[system.results]] = weights.ravel()
+    return physical_map(prepared, at.steps).T @ padded, real
 
 
 def summed(used: Sequence[Probe], frequencies: Sequence[np.ndarray], shots: Sequence[float]) -> Sums:
@@ -135,28 +145,28 @@ def estimate(kind: str, sums: Sums) -> Estimate:
     return Estimate(np.asarray(value).item(), math.sqrt(max(variance, 0.0)), sums.carried, sums.evolutions)
 
 
-def _linear(design: Design, weights: np.ndarray, real: bool) -> list[Probe]:
-    """weights · u: gather it at index 0 of the flag-0 block, the anchor at that of the other, and interfere."""
+def _linear(prepared: Prepared, weights: np.ndarray, real: bool) -> list[Probe]:
+    """weights · u: gather it at index 0 of the block u, the reference at that of the other, and interfere."""
     if not weights.any():
         raise InputError("quantity is zero everywhere; pass weights with at least one non-zero entry.")
-    anchor, flag = spectra.norm(design.flow.anchor), design.block
-    gather = gates.inverse(loading(weights.conj(), flag) + anchor_loading(design))
+    anchor, flag = spectra.norm(prepared.reference), prepared.block
+    gather = gates.inverse(loading(weights.conj(), flag) + prepared.reference_gates(0.0))
     worth = np.zeros(2 * flag)
-    worth[[0, flag]] = np.array([1, -1]) * spectra.norm(weights) * anchor / (2 * design.slice_probability(anchor))
+    worth[[0, flag]] = np.array([1, -1]) * spectra.norm(weights) * anchor / (2 * prepared.chance(anchor))
     quadratures = [("re", 0.0, 1.0)] + ([] if real else [("im", math.pi / 2, 1j)])
     return [
-        Probe(name, gather + interference(design.sign_qubit, angle), unit * worth, 0 * worth)
+        Probe(name, gather + interference(prepared.sign_qubit, angle), unit * worth, 0 * worth)
         for name, angle, unit in quadratures
     ]
 
 
-def _quadratic(design: Design, physical: sp.csr_array, observable: sp.csr_array) -> list[Probe]:
+def _quadratic(prepared: Prepared, physical: sp.csr_array, observable: sp.csr_array) -> list[Probe]:
     """y†·observable·y and y†y, with one circuit for each 1-sparse piece of the two forms in u."""
     weights: dict[tuple[int, str], np.ndarray] = {}
-    adjoint, scale = physical.conj().T, 1 / design.slice_probability(1.0)
+    adjoint, scale = physical.conj().T, 1 / prepared.chance(1.0)
     for row, form in enumerate([adjoint @ observable @ physical, adjoint @ physical]):
         for piece in cut(spectra.hermitian(sp.csr_array(form))):
-            table = weights.setdefault((piece.x, piece.axis), np.zeros((2, 2 * design.block)))
+            table = weights.setdefault((piece.x, piece.axis), np.zeros((2, 2 * prepared.block)))
             table[row, piece.index | piece.x & -piece.x] = -scale * piece.values
             table[row, piece.index] = scale * piece.values
     probes = []
@@ -167,14 +177,12 @@ def _quadratic(design: Design, physical: sp.csr_array, observable: sp.csr_array)
     return probes
 
 
-def _in_basis(design: Design, observable: sp.csr_array) -> sp.csr_array:
+def _in_basis(prepared: Prepared, observable: sp.csr_array) -> sp.csr_array:
     """The observable on the coefficients of the plan's spectral basis, if it has one."""
-    if design.system.basis is None:
+    if prepared.system.basis is None:
         return observable
-    place = sp.csr_array(
-        (np.ones(len(design.index)), (design.index, np.arange(len(design.index)))), (design.block, len(design.index))
-    )
-    change = place @ sp.kron(sp.eye_array(design.system.stages), design.system.basis.matrix()) @ place.T
+    place = sp.eye_array(prepared.block, format="csc")[:, prepared.oracles.index]
+    change = place @ sp.kron(sp.eye_array(prepared.system.stages), prepared.system.basis.matrix()) @ place.T
     return without_noise(sp.csr_array(change @ observable @ change.conj().T))
 
 

@@ -4,10 +4,9 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 from .._circuits.circuit import Circuit
-from .._circuits.evolution import Evolution
+from .._methods.prepared import Prepared
 from .._pennylane import execution
 from .._pennylane.operations import Operator
-from .._planning.design import Design
 
 
 class Sent(NamedTuple):
@@ -38,10 +37,20 @@ class Sent(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One run of a `design`. `sent` lists its circuits, which hold no whole p register if it went `in_blocks`."""
+    """One run of a plan.
 
-    design: Design
-    evolution: Evolution
+    Attributes:
+        queries: those of one circuit.
+        in_blocks: whether it went mode by mode, so that no circuit held the register of the modes.
+        sent: lists its circuits.
+    """
+
+    prepared: Prepared
+    queries: int
     in_blocks: bool
     probability: float
     sent: Callable[[], list[Sent]]
+
+    @classmethod
+    def of(cls, prepared: Prepared, in_blocks: bool, probability: float, sent: Callable[[], list[Sent]]) -> "Record":
+        return cls(prepared.bare, prepared.queries, in_blocks, probability, sent)

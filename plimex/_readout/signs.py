@@ -13,11 +13,11 @@ import numpy as np
 
 from .._base import validate
 from .._base.errors import PlimexError
-from .._circuits.short import ShortCircuits
 from .._circuits.whole import rounds_for
 from .._linear import spectra
 from .._linear.assembled import largest
-from .._planning.design import Design
+from .._methods.modes import Modes
+from .._methods.prepared import Prepared
 from . import mitigation
 
 PILOT_SHARE = 0.1  # of the shots, which tell how many rounds of amplification to take
@@ -31,18 +31,18 @@ _PILOT_SIGMAS = 3.0  # by which the pilot's probability is overstated, as an ove
 class Setting:
     """One circuit. It turns the unknowns by `angle`, and adds `factor` · (difference of frequencies) to u.
 
-    `mu` is the circuit's mode, if it has no p register.
+    `mode` is the number of the circuit's mode, if it holds one alone.
     """
 
     label: str
     angle: float
     factor: complex
-    mu: float | None = None
+    mode: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Tomography:
-    """How a run with shots reads all unknowns of `design`.
+    """How a run with shots reads all unknowns of a plan.
 
     Attributes:
         known: their value, if a classical check gave it.
@@ -50,51 +50,47 @@ class Tomography:
             alone decides which of the equally heavy modes ±μ is.
     """
 
-    design: Design
+    prepared: Prepared
     by_mode: bool = False
     amplify: bool = False
     mitigate: bool = False
-    short: ShortCircuits | None = None
     known: np.ndarray | None = None
     begun: frozenset[str] = frozenset()
 
     @property
-    def reads_anchor(self) -> bool:
-        """Whether the anchor is one more unknown, which follows the block u. One mode has no other scale."""
-        return self.by_mode and self.design.flow.projects
+    def modes(self) -> Modes:
+        assert self.prepared.modes is not None
+        return self.prepared.modes
+
+    @property
+    def reads_reference(self) -> bool:
+        """Whether the reference is one more unknown, which follows the block u. One mode has no other scale."""
+        return self.by_mode and self.prepared.kept is not None
 
     @property
     def block(self) -> int:
         """The outcomes for one value of the sign qubit."""
-        return self.design.block * (2 if self.reads_anchor else 1)
+        return self.prepared.block * (2 if self.reads_reference else 1)
 
     @property
     def scale(self) -> float:
-        """If the flow projects, the figure from which the decoder takes the scale, as the plan expects it.
+        """If the plan only guesses the scale, the figure from which the decoder takes it, as the plan expects it.
 
-        That is the anchor's size or, for a whole circuit, the frequency of the shots that pass.
+        That is the reference's size or, for a whole circuit, the frequency of the shots that pass.
         """
-        flow = self.design.flow
-        if not flow.projects:
+        prepared, size = self.prepared, spectra.norm(self.prepared.reference)
+        if prepared.kept is None:
             return 0.0
-        return flow.norm if self.by_mode else self.design.slice_probability(flow.norm) / flow.kept
-
-    @cached_property
-    def reference(self) -> np.ndarray:
-        """The state of the system register with which one mode interferes."""
-        design = self.design
-        anchor = design.flow.direction if self.reads_anchor else np.zeros(len(design.index))
-        blocks = np.concatenate([design.pad(np.ones(len(design.index))), design.pad(anchor)])
-        return self._entry * np.pad(blocks, (0, 2**design.system_qubits - len(blocks)))
+        return size if self.by_mode else prepared.chance(size) / prepared.kept
 
     @cached_property
     def baseline(self) -> float:
-        """The frequency of each unknown's index that the reference gives by itself."""
-        return self._entry**2 / 2 if self.by_mode else self.design.slice_probability(self._height)
+        """The frequency of each unknown's index that the uniform vector gives by itself."""
+        return self._entry**2 / 2 if self.by_mode else self.prepared.chance(self._height)
 
     @cached_property
     def settings(self) -> list[Setting]:
-        design, quadratures = self.design, [("re", 0.0, 1.0)] + ([] if self.design.real else [("im", -math.pi / 2, 1j)])
+        quadratures = [("re", 0.0, 1.0)] + ([] if self.prepared.real else [("im", -math.pi / 2, 1j)])
         if not self.by_mode:
             return [Setting(name, angle, unit * self._height / self.baseline / 2) for name, angle, unit in quadratures]
         if self.mitigate:  # noise that favours one value of the sign qubit cancels between a circuit and its negative
@@ -103,42 +99,39 @@ class Tomography:
                 for name, angle, unit in quadratures
                 for suffix, turn in mitigation.TURNS.items()
             ]
-        shares = design.grid.folded_shares if design.real else design.grid.mode_shares
-        norm = design.flow.norm / design.flow.kept
-        begun = {label.split()[1] for label in self.begun if label.startswith("mode ")}
-        weights = np.where([str(k) in begun for k in range(len(shares))], np.inf, np.abs(shares))
-        by_weight = np.argsort(weights, kind="stable")
-        share = (design.budget.short if self.short else design.budget.product).modes
-        budget = share * design.tol * design.solution_size / (norm * design.bounds.readout_gain)
+        shares, norm = self.modes.shares(folded=self.prepared.real), self.modes.norm
         return [
-            Setting(f"mode {k} {name}", angle + np.angle(shares[k]), unit * abs(shares[k]) * norm / self._entry, mu)
-            for k in np.sort(by_weight[np.cumsum(weights[by_weight]) > budget]).tolist()
-            for mu in [float(design.grid.mu[k])]
+            Setting(f"mode {k} {name}", angle + np.angle(shares[k]), unit * abs(shares[k]) * norm / self._entry, k)
+            for k in self._worth_a_circuit(shares)
             for name, angle, unit in quadratures
         ]
 
+    def _worth_a_circuit(self, shares: np.ndarray) -> list[int]:
+        """The numbers of all modes but the lightest, which together stay within their share of `tol`."""
+        prepared, modes = self.prepared, self.modes
+        begun = {label.split()[1] for label in self.begun if label.startswith("mode ")}
+        weights = np.where([str(k) in begun for k in range(len(shares))], np.inf, np.abs(shares))
+        by_weight = np.argsort(weights, kind="stable")
+        allowed = modes.droppable * prepared.tol * prepared.solution_size / (modes.norm * prepared.bounds.readout_gain)
+        return np.sort(by_weight[np.cumsum(weights[by_weight]) > allowed]).tolist()
+
     def shots_for(self, error: float) -> int:
         """About the shots that give the standard error `error`, in the measure of `tol`, on a perfect device."""
-        design, unknowns = self.design, np.ones(len(self.design.index))
-        size = (
-            design.solution_size
-            if self.known is None
-            else largest(design.system.history(self.known)) or design.solution_size
-        )
+        prepared, unknowns = self.prepared, np.ones(len(self.prepared.oracles.index))
+        size = prepared.solution_size
         # The unknowns add their own counts to the reference's. Where their size is a guess, allow twice it.
-        own = (
-            2 * (size / largest(design.system.physical.stderr(unknowns))) ** 2 * unknowns
-            if self.known is None
-            else self.known**2
-        )
-        own = np.abs(own) / self._height**2
+        if self.known is None:
+            own = 2 * (size / largest(prepared.system.physical.stderr(unknowns)) / self._height) ** 2 * unknowns
+        else:
+            size = largest(prepared.system.history(self.known)) or size
+            own = np.abs(self.known / self._height) ** 2
         if self.by_mode:  # one mode's amplitudes are not known, but all together they weigh at most as the reference
             own = 0.5 * unknowns
         noise = sum(abs(setting.factor) for setting in self.settings) * math.sqrt(self.baseline)
-        variance = (noise * largest(design.system.physical.stderr(1 + own)) / size) ** 2
+        variance = (noise * largest(prepared.system.physical.stderr(1 + own)) / size) ** 2
         shots = max(variance / error**2, self.least_shots(FEW_COUNTS))
         if self.mitigate:
-            calibrating = mitigation.terms(design.block) / error**2 / mitigation.SHARE
+            calibrating = mitigation.terms(prepared.block) / error**2 / mitigation.SHARE
             return validate.ceil(shots / (1 - mitigation.SHARE) + calibrating)
         return validate.ceil(self._amplified(shots, error) if self.amplify else shots)
 
@@ -148,7 +141,7 @@ class Tomography:
 
     def require_shots(self, shots: int) -> None:
         """Refuse, before anything runs, shots that would leave most unknowns with no count."""
-        unknowns = len(self.design.index)
+        unknowns = len(self.prepared.oracles.index)
         if shots < (unknowns if self.amplify else self.least_shots(1)):
             raise PlimexError(
                 f"Too few shots: {shots:,} would leave most of the {unknowns:,} unknowns with no count in "
@@ -157,18 +150,18 @@ class Tomography:
 
     @property
     def _entry(self) -> float:
-        """The reference's amplitude for each unknown, as a unit vector."""
-        return self.short.entry if self.short else (len(self.design.index) + self.reads_anchor) ** -0.5
+        """The uniform unit vector's amplitude for each unknown."""
+        return self.modes.entry if self.by_mode else len(self.prepared.oracles.index) ** -0.5
 
     @cached_property
     def _height(self) -> float:
-        """The same in the units of u, where the anchor is the reference."""
-        return self._entry * spectra.norm(self.design.flow.anchor)
+        """The same in the units of u, where the reference has been made uniform."""
+        return self._entry * spectra.norm(self.prepared.reference)
 
     def _amplified(self, plain: float, error: float) -> float:
         """The shots that do as well as `plain` ones, with the rounds that their own pilot would allow."""
-        design, size = self.design, self.design.least_norm if self.known is None else spectra.norm(self.known)
-        probability = min(design.slice_probability(math.hypot(size, spectra.norm(design.flow.anchor))), 1.0)
+        prepared, size = self.prepared, self.prepared.least_norm if self.known is None else spectra.norm(self.known)
+        probability = min(prepared.chance(math.hypot(size, spectra.norm(prepared.reference))), 1.0)
 
         def needed(shots: float) -> float:
             pilot = PILOT_SHARE * shots
@@ -181,8 +174,8 @@ class Tomography:
         return next(shots for k in range(10**4) if needed(shots := least * 1.05**k) <= shots)
 
 
-def reference(design: Design) -> np.ndarray:
-    return design.pad(np.full(len(design.index), len(design.index) ** -0.5))
+def uniform(prepared: Prepared) -> np.ndarray:
+    return prepared.oracles.pad(np.full(len(prepared.oracles.index), len(prepared.oracles.index) ** -0.5))
 
 
 def rounds_after(landed: float, pilot: float) -> int:

@@ -16,9 +16,8 @@ from .._base.errors import PlimexError, warn
 from .._base.validate import refusal
 from .._files import expectations, legacy
 from .._files.counts import Counts
-from .._files.designs import array, listed
+from .._files.json_arrays import array, listed, marks
 from .._files.text import FilePath
-from .._linear import spectra
 from .._linear.assembled import AssembledSystem, PhysicalMap
 from .._operators.basis import IDENTITY, KINDS, Basis, Transform
 from .._operators.layout import Field
@@ -204,10 +203,3 @@ def _decoded(table: Mapping[str, Any]) -> tuple[Decoder, tuple[Field, ...]]:
 def _signature(written: AssembledSystem) -> list[float]:
     probe = np.cos(np.arange(len(written.F)))
     return marks([written.H @ probe, written.F, written.y0, written.t])
-
-
-def marks(vectors: Sequence[np.ndarray]) -> list[float]:
-    """Numbers that tell these `vectors` from others, and that differ only by rounding between machines."""
-    sized = [(v, spectra.norm(v) or 1.0) for v in vectors]
-    directions = [np.cos(np.arange(len(v))) @ (v.real + 2 * v.imag) / size for v, size in sized]
-    return [float(len(vectors[0])), *map(float, directions), *(math.log(size) for _, size in sized)]

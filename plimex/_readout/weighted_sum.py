@@ -1,8 +1,8 @@
 """One weighted sum of y to a given error, by amplitude estimation. What is counted is what runs.
 
-Gates gather the sum x into one amplitude, and the anchor a into another. A rotation by ±φ of the flag between them
+Gates gather the sum x into one amplitude, and the reference a into another. A rotation by ±φ of the sign qubit
 leaves a·cos φ ± x·sin φ. φ is such that neither changes sign, so the ratio of the two gives x with its sign. It needs
-neither the chance of post-selection nor what the flow has kept of the anchor.
+neither the chance of post-selection nor what the circuit has kept of the reference.
 """
 
 import math
@@ -15,9 +15,9 @@ from scipy.optimize import least_squares
 
 from .._circuits import gates
 from .._circuits.gates import Gate
-from .._circuits.prepare import anchor_loading, loading_error, loading_where
+from .._circuits.prepare import loading_where
 from .._linear import spectra
-from .._planning.design import Design
+from .._methods.prepared import Prepared
 from . import estimation
 
 _HEADROOM = 1.1  # over the most that |x| can be, as that comes from an estimated norm
@@ -40,7 +40,7 @@ class SolutionNorms(NamedTuple):
 class WeightedSum:
     """For the error `error` · ‖weights‖ · ‖y‖ in 95% of runs, whatever the weights are. x is complex unless `real`."""
 
-    design: Design
+    prepared: Prepared
     sizes: SolutionNorms
     error: float
     real: bool
@@ -48,7 +48,7 @@ class WeightedSum:
     @cached_property
     def ladder(self) -> estimation.Ladder:
         """That of each amplitude. Their errors reach x over sin φ at most."""
-        amplitude = math.sqrt(self.design.slice_probability(self.sizes.of_y))
+        amplitude = math.sqrt(self.prepared.chance(self.sizes.of_y))
         return estimation.ladder(self.error * amplitude * math.sin(self._tilt) / (1.0 if self.real else _COMPLEX))
 
     @property
@@ -58,18 +58,15 @@ class WeightedSum:
     @cached_property
     def turns(self) -> dict[complex, list[Gate]]:
         """For each unit, the gates that leave a·cos φ + unit·x·sin φ where the system register is 0."""
-        flag, angle = self.design.sign_qubit, math.pi - 2 * self._tilt
+        flag, angle = self.prepared.sign_qubit, math.pi - 2 * self._tilt
         turns: dict[complex, list[Gate]] = {sign: [Gate("RY", -sign * angle, flag)] for sign in (1, -1)}
         return turns if self.real else turns | {1j * sign: [Gate("RX", sign * angle, flag)] for sign in (1, -1)}
 
     def gathering(self, weights: np.ndarray) -> list[Gate]:
-        """The gates that gather `weights` · u and the anchor, each at the index 0 of its block."""
-        design, error = self.design.on_grid, loading_error(self.design)
-        of_weights = loading_where(weights.conj(), error, gates.on(design.sign_qubit, 0))
-        if design.start:
-            return gates.inverse(of_weights + anchor_loading(design))
-        of_anchor = loading_where(design.pad(design.flow.direction), error, gates.on(design.sign_qubit))
-        return gates.inverse(of_weights + of_anchor)
+        """The gates that gather `weights` · u and the reference, each at the index 0 of its block."""
+        prepared, error = self.prepared.on_grid, self.prepared.loading_error
+        of_weights = loading_where(weights.conj(), error, gates.on(prepared.sign_qubit, 0))
+        return gates.inverse(of_weights + prepared.reference_gates(error))
 
     def value(self, amplitudes: np.ndarray, stderrs: np.ndarray) -> tuple[complex, float]:
         """x for weights of norm 1, and its standard error, from the amplitude after each of the `turns`."""
@@ -93,4 +90,4 @@ class WeightedSum:
     @property
     def _tilt(self) -> float:
         """φ."""
-        return math.atan2(spectra.norm(self.design.flow.anchor), self._bound)
+        return math.atan2(spectra.norm(self.prepared.reference), self._bound)

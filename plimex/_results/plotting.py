@@ -173,7 +173,7 @@ def draw_wave(drawn: Figure, design: Design, state: np.ndarray | None) -> None:
     p = grid.p[shown]
     axes.semilogy(p, np.abs(grid.wave[shown]), color="0.55", linewidth=3, label="initial wave ψ(p)")
     if state is not None:
-        sizes = np.linalg.norm(state[shown].reshape(len(p), -1, design.block), axis=2) * grid.wave_norm
+        sizes = np.linalg.norm(state.reshape(len(grid.p), -1, design.block)[shown], axis=2) * grid.wave_norm
         axes.semilogy(p, sizes[:, 1], "k--", linewidth=1, label="final, flag 1 (anchor)")
         axes.semilogy(
             p, sizes[:, 0], "o-", color=plt.get_cmap(_COLOURS)(0.3), markersize=3, label="final, flag 0 (solution)"

@@ -10,7 +10,6 @@ import numpy as np
 
 from .._base import memory, progress, validate
 from .._base.errors import InputError, PlimexError, brief
-from .._base.options import Trotter, evolution_of
 from .._circuits.circuit import Circuit
 from .._files.profile import DeviceProfile, profile_of
 from .._pennylane import execution, gpu, plugins, tickets, vendors
@@ -77,18 +76,14 @@ class Backend:
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_made": {}}
 
-    def evolution(self, asked: str | Trotter | None, qubits: int) -> str | Trotter:
-        """The evolution to run, for a circuit of `qubits`."""
-        if asked is None:
-            asked = self.profile.evolution or ("exact" if self.emulator else "structured")
-        asked = evolution_of(asked)
-        if asked == "exact" and not (self.emulator or (self.name == "default.qubit" and qubits <= _DENSE_QUBITS)):
+    def require_exact(self, qubits: int) -> None:
+        """Refuse an evolution with no gates on so many `qubits`, unless the device can apply one."""
+        if not (self.emulator or (self.name == "default.qubit" and qubits <= _DENSE_QUBITS)):
             cause = "has no gates" if self.name != "default.qubit" else f"needs a dense matrix on {qubits} qubits"
             raise InputError(
-                f"evolution='exact' {cause}, so {self.name} cannot run it; use evolution='structured', or "
+                f"evolution='exact' {cause}, so {self.name} cannot run it; leave the evolution out, or use "
                 "device='plimex.qubit'."
             )
-        return asked
 
     @property
     def width(self) -> float:

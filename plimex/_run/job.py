@@ -6,22 +6,16 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._base import memory, validate
-from .._base.errors import InputError, PlimexError
-from .._base.options import Options, Trotter
+from .._base import validate
+from .._base.errors import InputError
+from .._base.options import Options, Trotter, evolution_of
 from .._circuits.circuit import Circuit
-from .._circuits.compiler import Compiler
-from .._circuits.evolution import Evolution
-from .._emulator import chebyshev
 from .._files.counts import Counts
-from .._planning.design import Design
+from .._methods.modes import SHORT
+from .._methods.prepared import Prepared
 from .backend import Backend, require_work
 
-_BYTES_PER_MODE = 100  # for the p grid, which even a run in blocks holds whole
 _WHOLE_QUBITS = 23  # above which the emulator takes the modes block by block
-# An ill-conditioned system has a better remedy than waiting, so it gets only a share of max_work.
-_ILL_CONDITIONED = 200  # λ_max·T_evol for each stage
-_ILL_SHARE = 500  # so that it waits for seconds, not for an hour
 
 
 @dataclass(frozen=True)
@@ -40,7 +34,8 @@ class Job:
         backend = Backend(device, shots)
         seed = None if seed is None else validate.integer("seed", seed, 0)
         job, shots = cls(backend, evolution, seed, executor, options), backend.shots
-        backend.evolution(evolution, 0)
+        if job.is_exact:
+            backend.require_exact(0)
         if shots is None and options.counts_file is not None:
             raise InputError("counts_file is given, but a run without shots has no counts; pass shots=.")
         if shots is None and options.mitigate:
@@ -92,13 +87,15 @@ class Job:
     @property
     def wants_short_circuits(self) -> bool:
         """Whether the run is one for hardware, or a rehearsal of it, with the evolution left to plimex."""
-        free = self.evolution is None and self.backend.profile.evolution is None
+        free = self._asked_evolution is None
         return free and self.shots is not None and (self.mitigate or (self.by_mode and not self.backend.native))
 
-    def in_blocks(self, design: Design) -> bool:
-        """Whether no circuit holds the whole p register."""
-        large = self.backend.emulator and self.backend.given is None and design.qubits > _WHOLE_QUBITS
-        return self.by_mode or (large and self.shots is None and not self.options.amplify)
+    def in_blocks(self, prepared: Prepared) -> bool:
+        """Whether the run goes mode by mode: on request, or as the emulator's way through a large state."""
+        if self.by_mode:
+            return True
+        large = self.backend.emulator and self.backend.given is None and prepared.qubits > _WHOLE_QUBITS
+        return large and self.shots is None and not self.options.amplify and prepared.modes is not None
 
     @property
     def leaves_the_steps(self) -> bool:
@@ -110,66 +107,68 @@ class Job:
         where = {"device": self.backend.name, "machine": self.backend.machine, "hardware": self.backend.hardware}
         return where | {"shots": self.shots, "seed": self.seed}
 
-    def qubits(self, compiler: Compiler, whole: bool = False) -> int:
+    @property
+    def is_exact(self) -> bool:
+        """Whether the evolution is applied with no gates, if the method can do that."""
+        return self._asked_evolution == "exact" or (self._asked_evolution is None and self.backend.emulator)
+
+    @property
+    def _asked_evolution(self) -> str | Trotter | None:
+        asked = self.backend.profile.evolution if self.evolution is None else self.evolution
+        return None if asked is None else evolution_of(asked)
+
+    def evolution_for(self, prepared: Prepared) -> str | Trotter:
+        """The one that was asked for, or else the best of the method's for the device."""
+        if self.is_exact and "exact" in prepared.evolutions:
+            return "exact"
+        return self._asked_evolution or evolution_of(prepared.evolutions[0])
+
+    def qubits(self, prepared: Prepared, whole: bool = False) -> int:
         """Those of one circuit of this run, with the work qubits of its evolution."""
-        design, own = compiler.design, self._own_qubits(compiler.design, whole)
-        if self.backend.evolution(self.evolution, 0) != "qsp":
-            return own
-        return own + len(compiler.circuit("qsp").bits) - design.qubits
+        return self.own_qubits(prepared, whole) + prepared.using(self.evolution_for(prepared)).work_qubits
 
-    def _own_qubits(self, design: Design, whole: bool) -> int:
-        if whole or not self.in_blocks(design):
-            return design.qubits
+    def own_qubits(self, prepared: Prepared, whole: bool = False) -> int:
+        """Those of one circuit of this run, without its work qubits."""
+        if whole or not self.in_blocks(prepared):
+            return prepared.qubits
+        if prepared.modes is None:
+            raise InputError(
+                f"{self.why_by_mode} runs mode by mode, and this method's circuit has no modes; drop that, or use "
+                "method='imex'."
+            )
         has_sign_qubit = self.shots is not None or not self.backend.native
-        return design.system_qubits + int(has_sign_qubit)
+        return prepared.modes.system_qubits + int(has_sign_qubit)
 
-    def admit(self, compiler: Compiler, whole: bool = False) -> Evolution:
-        """The evolution for this run, once it is clear that the device can hold it and finish it."""
-        qubits = self._own_qubits(compiler.design, whole)
-        choice = self.backend.evolution(self.evolution, qubits)
+    def admit(self, prepared: Prepared, whole: bool = False) -> Prepared:
+        """The plan on its grid, with this run's evolution, once it is clear that the device can hold and finish it.
+
+        With `whole`, the run is one circuit even where it could go mode by mode.
+        """
+        if prepared.goal.in_blocks and self.wants_short_circuits:
+            return prepared.on_grid.using(SHORT)
+        chosen, qubits = prepared.using(self.evolution_for(prepared)), self.own_qubits(prepared, whole)
+        if chosen.evolution == "exact":
+            self.backend.require_exact(qubits)
         self.backend.require_width(qubits)
-        design = compiler.design.on_grid
-        if not self.backend.hardware:
-            work = _work(design) / self.backend.speed
-            require_work(work, design.qubits, self.options.max_work)
-            travel = design.flow.high * design.flow.time
-            if travel > _ILL_CONDITIONED * design.system.stages and _ILL_SHARE * work > self.options.max_work:
-                raise PlimexError(
-                    f"The system is ill-conditioned: λ_max·T_evol is {travel:.3g}, so the p register needs "
-                    f"{design.grid.qubits} qubits, and simulating it takes {work:.1e} operations; "
-                    f"{_cheaper(design)}, or raise plimex.Options(max_work=...) to {1.5 * _ILL_SHARE * work:.0e} "
-                    "or more."
-                )
-        size = _BYTES_PER_MODE << design.grid.qubits
-        memory.require(size, f"The wave on {design.grid.qubits} p qubits", "use fewer p_qubits, or a looser tol")
-        return compiler.evolution(choice)
+        self.require_rounds(prepared.on_grid, 0)
+        most_flops = math.inf if self.backend.hardware else self.options.max_work * self.backend.speed
+        prepared.on_grid.require_emulable(most_flops)
+        return chosen.on_grid
 
-    def require(self, part: Circuit, evolution: Evolution, circuits: int = 1) -> None:
+    def require(self, part: Circuit, prepared: Prepared, circuits: int = 1) -> None:
         """Refuse `circuits` like `part` that the device cannot hold or finish."""
         self.backend.require_width(len(part.bits))
-        if evolution.name != "exact":
+        if prepared.evolution_name != "exact":
             self.backend.require_gates(part, self.options.max_work, circuits)
 
-    def require_rounds(self, design: Design, rounds: int) -> None:
-        """Refuse an amplification that would take too long to simulate."""
+    def require_rounds(self, prepared: Prepared, rounds: int) -> None:
+        """Refuse a circuit that would take too long to simulate, with so many rounds of amplification."""
         if not self.backend.hardware:
-            work = (2 * rounds + 1) * _work(design) / self.backend.speed
-            require_work(work, design.qubits, self.options.max_work)
+            work = (2 * rounds + 1) * prepared.flops / self.backend.speed
+            require_work(work, prepared.qubits, self.options.max_work)
 
-    def evolution_error(self, evolution: Evolution) -> float | None:
+    def evolution_error(self, prepared: Prepared) -> float | None:
         """What the error bound needs to know of the evolution."""
         if not self.leaves_the_steps:
             return None
-        return 0.0 if evolution.name == "exact" else math.inf
-
-
-def _work(design: Design) -> float:
-    return chebyshev.work(design.generator, design.flow.time, design.grid.profile.cutoff, design.real)
-
-
-def _cheaper(design: Design) -> str:
-    if design.grid.profile.name == "kinked":
-        return "use the smooth profile"
-    if not design.bounds.steady:
-        return "use method='imex'"
-    return "leave the flow and precondition to plimex"
+        return 0.0 if prepared.evolution_name == "exact" else math.inf

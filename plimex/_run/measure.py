@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.errors import PlimexError, warn
-from .._circuits.evolution import Evolution
-from .._circuits.whole import stages, then
-from .._planning.design import Design
+from .._circuits.whole import then
+from .._methods.prepared import Prepared
 from .._readout import estimation, quantities
 from .._readout.checks import check_unseen
 from .._readout.quantities import Estimate, Probe, Sums
@@ -24,8 +23,7 @@ _ENOUGH_COUNTS = 400  # for about 5%
 
 def run(
     job: Job,
-    design: Design,
-    evolution: Evolution,
+    prepared: Prepared,
     kind: str,
     probes: Sequence[Probe],
     ladder: estimation.Ladder | None = None,
@@ -33,39 +31,37 @@ def run(
     """From exact probabilities, by sampling, or by amplitude estimation, which follows any `ladder`."""
     if job.shots is None:
         exact = [
-            probabilities(job.backend, circuit)[: 2 * design.block]
-            for circuit in _circuits(job, design, evolution, probes)
+            probabilities(job.backend, circuit)[: 2 * prepared.block] for circuit in _circuits(job, prepared, probes)
         ]
         sums = quantities.summed(probes, exact, [math.inf] * len(probes))
     else:
-        marks = [f"{np.abs(probe.worth + probe.norm) @ np.arange(1, 2 * design.block + 1):.6e}" for probe in probes]
+        marks = [f"{np.abs(probe.worth + probe.norm) @ np.arange(1, 2 * prepared.block + 1):.6e}" for probe in probes]
         marks += [f"{sum(gate.angle for probe in probes for gate in probe.gates):.6f}"]
         amplify = "estimation" if job.options.amplify or ladder else False
-        with sampling(job, design, evolution, {"quantity": [kind, *marks], "amplify": amplify}) as sampler:
+        with sampling(job, prepared, {"quantity": [kind, *marks], "amplify": amplify}) as sampler:
             if amplify:
-                sums = amplitude_estimation.run(job, sampler, design, evolution, probes, ladder)
+                sums = amplitude_estimation.run(job, sampler, prepared, probes, ladder)
             else:
-                sums = _sampled(job, sampler, design, evolution, probes)
-    check_unseen(design, math.sqrt(max(sums.squared, 0.0)) if kind == "observable" else None)
+                sums = _sampled(job, sampler, prepared, probes)
+    check_unseen(prepared, math.sqrt(max(sums.squared, 0.0)) if kind == "observable" else None)
     return quantities.estimate(kind, sums)
 
 
-def weighted_sum(job: Job, evolution: Evolution, estimate: WeightedSum, weights: np.ndarray) -> Estimate:
+def weighted_sum(job: Job, prepared: Prepared, estimate: WeightedSum, weights: np.ndarray) -> Estimate:
     """`weights` · u, to the `estimate`'s error."""
-    design, job = estimate.design.on_grid, job.with_shots(len(estimate.turns) * sum(estimate.ladder.shots))
-    check_unseen(design, None)
-    if design.empty:
+    job = job.with_shots(len(estimate.turns) * sum(estimate.ladder.shots))
+    check_unseen(prepared, None)
+    if prepared.empty:
         return Estimate(0.0, 0.0, 0.0)
     mark = f"{np.cos(np.arange(len(weights))) @ (weights.real + 2 * weights.imag):.6e}"
     described = {"quantity": ["weighted sum", mark, f"{estimate.error:.6e}"], "amplify": "estimation"}
-    with sampling(job, design, evolution, described) as sampler:
-        return amplitude_estimation.of_weighted_sum(job, sampler, evolution, estimate, weights)
+    with sampling(job, prepared, described) as sampler:
+        return amplitude_estimation.of_weighted_sum(job, sampler, prepared, estimate, weights)
 
 
 def quadratic(
     job: Job,
-    design: Design,
-    evolution: Evolution,
+    prepared: Prepared,
     kind: str,
     probes: Sequence[Probe],
     sizes: SolutionNorms,
@@ -73,24 +69,26 @@ def quadratic(
 ) -> Estimate:
     """‖y‖ to the share `error` of itself, or an observable to that share of its norm."""
     sums = amplitude_estimation.sums_in(probes)
-    of_y, of_u = (math.sqrt(design.slice_probability(size)) for size in (sizes.of_y, sizes.most))
+    of_y, of_u = (math.sqrt(prepared.chance(size)) for size in (sizes.of_y, sizes.most))
     # An error δ in an amplitude A changes A² by 2Aδ. A is that of y if one probability gives ‖y‖², or else at most u's.
-    plain = kind != "observable" and sums == 1 + design.flow.projects
+    plain = kind != "observable" and sums == (2 if prepared.kept else 1)
     ladder = estimation.ladder(error * (of_y if plain else of_y**2 / of_u / 2) / math.sqrt(sums))
-    return run(job.with_shots(sums * sum(ladder.shots)), design, evolution, kind, probes, ladder)
+    return run(job.with_shots(sums * sum(ladder.shots)), prepared, kind, probes, ladder)
 
 
-def _circuits(job: Job, design: Design, evolution: Evolution, probes: Sequence[Probe]) -> list[Experiment]:
-    circuit = stages(design, evolution)
-    circuits = [Experiment(probe.label, then(circuit, "Probe", probe.gates), measured_bits(design)) for probe in probes]
-    job.require(circuits[-1].part, evolution, len(circuits))
+def _circuits(job: Job, prepared: Prepared, probes: Sequence[Probe]) -> list[Experiment]:
+    circuit = prepared.circuit
+    circuits = [
+        Experiment(probe.label, then(circuit, "Probe", probe.gates), measured_bits(prepared)) for probe in probes
+    ]
+    job.require(circuits[-1].part, prepared, len(circuits))
     return circuits
 
 
-def _sampled(job: Job, sampler: Sampler, design: Design, evolution: Evolution, probes: Sequence[Probe]) -> Sums:
-    sampler.collect(_circuits(job, design, evolution, probes), job.shots or 0)
+def _sampled(job: Job, sampler: Sampler, prepared: Prepared, probes: Sequence[Probe]) -> Sums:
+    sampler.collect(_circuits(job, prepared, probes), job.shots or 0)
     totals = [sampler.counts.shots(probe.label) for probe in probes]
-    counts = [sampler.counts.histogram(probe.label, 2 * design.block) for probe in probes]
+    counts = [sampler.counts.histogram(probe.label, 2 * prepared.block) for probe in probes]
     sums, shots = quantities.summed(probes, [c / n for c, n in zip(counts, totals, strict=True)], totals), sum(totals)
     carried = sums.carried * shots
     needed = f"an error of 5% needs about {_ENOUGH_COUNTS * len(probes) * shots / max(carried, 1):,.0f} or more"

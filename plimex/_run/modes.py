@@ -1,4 +1,4 @@
-"""A run that takes the Fourier modes in blocks, so that nothing holds the whole state."""
+"""A run that takes the modes in blocks, so that nothing holds the whole state."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,9 +8,8 @@ import numpy as np
 
 from .._base import memory, progress
 from .._circuits.circuit import Circuit
-from .._circuits.evolution import Evolution
-from .._circuits.whole import mode_block
-from .._planning.design import Design
+from .._methods.modes import Modes
+from .._methods.prepared import Prepared
 from .._readout import amplitudes
 from .._readout.answer import Answer
 from .._readout.record import Record, Sent
@@ -26,68 +25,62 @@ _BLOCKS_PER_WORKER = 4  # so that workers with unequal blocks finish together
 
 @dataclass(frozen=True)
 class ModeBlocks:
-    """All that a worker needs. Block k holds the modes from k · 2^`qubits` on."""
+    """All that a worker needs. A block holds 2^`qubits` modes."""
 
     backend: Backend
-    design: Design
-    evolution: Evolution
+    modes: Modes
     qubits: int
 
-    def circuit(self, start: int) -> Circuit:
-        return _circuit(self.design, self.evolution, self.qubits, self.backend.native, start)
+    def circuit(self, first: int) -> Circuit:
+        """A plugin may lose the global phase, which differs between modes; a state at rest then tells it."""
+        return self.modes.block(first, self.qubits, with_rest=not self.backend.native)
 
-    def __call__(self, start: int, shares: np.ndarray) -> tuple[np.ndarray, bool]:
-        """This block's share of z(T)/‖z(0)‖, and whether the device worked in single precision."""
-        circuit, size = self.circuit(start), 2**self.design.system_qubits
-        work = 2 ** (len(circuit.bits) - self.qubits - self.design.system_qubits - (not self.backend.native))
-        state = self.backend.state(circuit)[::work].reshape(len(shares), -1)
-        height = len(shares) ** -0.5 if self.backend.native else state[0, 0]
-        return shares @ state[:, -size:] / height, amplitudes.in_single_precision(state)
+    def __call__(self, first: int, shares: np.ndarray) -> tuple[np.ndarray, bool]:
+        """This block's part of the sum over the modes, and whether the device worked in single precision."""
+        circuit, native = self.circuit(first), self.backend.native
+        work_qubits = len(circuit.bits) - self.qubits - self.modes.system_qubits - (0 if native else 1)
+        state = self.backend.state(circuit)[:: 2**work_qubits].reshape(len(shares), -1)
+        height = len(shares) ** -0.5 if native else state[0, 0]
+        return shares @ state[:, -(2**self.modes.system_qubits) :] / height, amplitudes.in_single_precision(state)
 
 
-def run(job: Job, design: Design, evolution: Evolution) -> Answer:
-    # A product formula on real data keeps z(−μ) = conj z(μ) too, but QSP's small errors do not.
-    mirrored = design.real and evolution.name != "qsp"
-    shares = design.grid.folded_shares if mirrored else design.grid.mode_shares
-    blocks = ModeBlocks(job.backend, design, evolution, _block_qubits(job, design, int(np.count_nonzero(shares))))
+def run(job: Job, prepared: Prepared) -> Answer:
+    modes = prepared.modes
+    assert modes is not None
+    folded = prepared.real and modes.mirrors
+    shares = modes.shares(folded)
+    blocks = ModeBlocks(job.backend, modes, _block_qubits(job, modes, int(np.count_nonzero(shares))))
     rows = shares.reshape(-1, 2**blocks.qubits)
-    starts = np.flatnonzero(rows.any(axis=1)) << blocks.qubits
-    costs = 1 + np.abs(design.grid.mu[starts]) if evolution.name in ("exact", "qsp") else np.ones(len(starts))
-    by_cost = np.argsort(-costs, kind="stable")
-    tasks = [(start, rows[start >> blocks.qubits]) for start in starts[by_cost].tolist()]
-    job.require(blocks.circuit(tasks[0][0]), evolution, len(tasks))
-    z = np.zeros(2**design.system_qubits, complex)
-    single_precision = False
-    with progress.bar(costs.sum(), "Modes") as advance:
-        for number, (share, single) in workers.share_out(job.executor, blocks, tasks):
-            z += share
+    firsts = np.flatnonzero(rows.any(axis=1)) << blocks.qubits
+    efforts = modes.efforts(firsts)
+    longest_first = np.argsort(-efforts, kind="stable")
+    tasks = [(first, rows[first >> blocks.qubits]) for first in firsts[longest_first].tolist()]
+    job.require(blocks.circuit(tasks[0][0]), prepared, len(tasks))
+
+    total, single_precision = np.zeros(2**modes.system_qubits, complex), False
+    with progress.bar(efforts.sum(), "Modes") as advance:
+        for number, (part, single) in workers.share_out(job.executor, blocks, tasks):
+            total += part
             single_precision |= single
-            advance(costs[by_cost[number]])
-    answer = replace(amplitudes.from_flow(design, z.real if mirrored else z), single_precision=single_precision)
-    if evolution.name == "exact" and not job.by_mode:  # the emulator's own way through a large state
+            advance(efforts[longest_first[number]])
+
+    found = modes.norm * (total.real if folded else total)[: 2 * prepared.block].reshape(2, -1)
+    answer = replace(amplitudes.from_blocks(prepared, found), single_precision=single_precision)
+    if prepared.evolution_name == "exact" and not job.by_mode:  # the emulator's own way through a large state
         return answer
-    sent = partial(_sent, design, evolution, blocks.qubits, job.backend.native, starts.tolist())
-    return replace(answer, record=Record(design, evolution, True, answer.probability, sent))
+    sent = partial(_sent, modes, blocks.qubits, not job.backend.native, firsts.tolist())
+    return replace(answer, record=Record.of(prepared, True, answer.probability, sent))
 
 
-def _circuit(design: Design, evolution: Evolution, qubits: int, native: bool, start: int) -> Circuit:
-    grid = design.grid
-    weights = grid.mode_weights[len(grid.mode_weights) - qubits :]
-    # A plugin may lose the global phase, which differs between modes; a state at rest then tells it.
-    reference = None if native else np.eye(1, 2**design.system_qubits)[0]
-    return mode_block(design, evolution.for_modes(float(grid.mu[start]), weights), reference)
+def _sent(modes: Modes, qubits: int, with_rest: bool, firsts: list[int]) -> list[Sent]:
+    return [Sent(modes.block(first, qubits, with_rest)) for first in firsts]
 
 
-def _sent(design: Design, evolution: Evolution, qubits: int, native: bool, starts: list[int]) -> list[Sent]:
-    return [Sent(_circuit(design, evolution, qubits, native, start)) for start in starts]
-
-
-def _block_qubits(job: Job, design: Design, modes: int) -> int:
+def _block_qubits(job: Job, modes: Modes, count: int) -> int:
+    """For so many modes that count."""
     if job.options.by_mode or job.backend.profile.by_mode:
         return 0
-    fitting = int(math.log2(max(memory.capacity() // _BYTES_PER_AMPLITUDE, 1))) - design.system_qubits
+    fitting = int(math.log2(max(memory.capacity() // _BYTES_PER_AMPLITUDE, 1))) - modes.system_qubits
     least = max(min(_LANE_QUBITS, fitting), 0) if job.backend.emulator else 0
-    qubits = min(
-        _BLOCK_QUBITS - design.system_qubits, round(math.log2(modes / _BLOCKS_PER_WORKER / workers.count(job.executor)))
-    )
-    return min(max(qubits, least), design.grid.qubits - 1)
+    shared_out = round(math.log2(count / _BLOCKS_PER_WORKER / workers.count(job.executor)))
+    return min(max(min(_BLOCK_QUBITS - modes.system_qubits, shared_out), least), modes.qubits - 1)

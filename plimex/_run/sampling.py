@@ -10,12 +10,10 @@ import numpy as np
 from .._base import progress
 from .._base.errors import InputError, PlimexError, warn
 from .._circuits.circuit import Circuit
-from .._circuits.evolution import Evolution, ProductFormula
 from .._circuits.lowering import lower
-from .._files import designs
 from .._files.counts import Counts
+from .._methods.prepared import Prepared
 from .._pennylane import execution, plugins, tickets, vendors
-from .._planning.design import Design
 from .._readout.record import Sent
 from .backend import Backend
 from .job import Job
@@ -44,13 +42,13 @@ Batch = Sequence[tuple[Experiment, int]]  # circuits, each with its shots
 
 @contextmanager
 def sampling(
-    job: Job, design: Design, evolution: Evolution, run: dict[str, Any], readout: dict[str, Any] | None = None
+    job: Job, prepared: Prepared, run: dict[str, Any], readout: dict[str, Any] | None = None
 ) -> Iterator["Sampler"]:
     """The submissions of one run, with its counts file. `run` describes it, and is stored with `readout`."""
-    backend, path, numbers = job.backend, job.options.counts_file, designs.table_of(design)
-    if isinstance(evolution, ProductFormula):
-        numbers["product formula"] = {"order": evolution.order, "schedule": list(map(list, evolution.schedule))}
-    counts = Counts(design.signature, job.described() | {"evolution": str(evolution)} | run, readout, numbers)
+    backend, path = job.backend, job.options.counts_file
+    described = job.described() | {"evolution": prepared.evolution_in_words} | run
+    plan = {"asked": prepared.goal.asked, "t": prepared.system.t.tolist()} | prepared.stored()
+    counts = Counts(prepared.signature, described, readout, plan)
     if job.round is not None:
         counts = job.round.begun(counts)
     with counts.kept(path) if job.round is None and (path is not None or backend.hardware) else nullcontext():

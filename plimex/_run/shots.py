@@ -12,15 +12,12 @@ from .._base.errors import InputError
 from .._base.options import Options
 from .._circuits import gates
 from .._circuits.circuit import Circuit, register
-from .._circuits.evolution import Evolution
-from .._circuits.prepare import anchor_loading, loading
-from .._circuits.short import ShortCircuits
-from .._circuits.whole import amplified, interference, mode_block, slice_mask, stages, then
+from .._circuits.prepare import loading
+from .._circuits.whole import amplified, interference, then
 from .._emulator.actions import act
-from .._emulator.chebyshev import propagate
 from .._files.counts import Counts
 from .._linear import spectra
-from .._planning.design import Design
+from .._methods.prepared import Prepared
 from .._readout import mitigation, signs, stored
 from .._readout.answer import Answer
 from .._readout.decoder import Decoder, rounds_of
@@ -30,143 +27,115 @@ from .job import Job
 from .sampling import Experiment, Sampler, marginal, sampling
 
 _LARGEST_DATA = 1e130  # whose square, times any number of shots, is still a double
-SHORT = "exact blocks by multiplexed rotations"  # stored counts are known by this name
 
 
-def run(job: Job, tomography: Tomography, evolution: Evolution, summary: Mapping[str, Any]) -> Answer:
+def run(job: Job, tomography: Tomography, summary: Mapping[str, Any]) -> Answer:
     """`summary` is stored with the counts, so that they give a whole solution with no plan."""
+    prepared, shots = tomography.prepared, job.shots or 0
     if tomography.by_mode:
-        tomography = replace(tomography, begun=_begun(job, tomography.design))
-    design, shots, settings = tomography.design, job.shots or 0, tomography.settings
+        tomography = replace(tomography, begun=_begun(job, prepared))
     tomography.require_shots(shots)
-    circuits, ideal = [], {}
-    if tomography.by_mode:
-        circuits = [_mode_circuit(tomography, evolution, setting) for setting in settings]
-        job.require(circuits[-1].part, evolution, len(circuits))
-    if tomography.mitigate:
-        weight = sum(circuit.weight for circuit in circuits) * mitigation.SHARE / (1 - mitigation.SHARE)
-        for number in range(mitigation.CIRCUITS):
-            pair = _calibration(tomography, evolution, number, weight / mitigation.CIRCUITS / len(mitigation.TURNS))
-            ideal[pair[0].label] = _ideal_signal(pair[0], tomography.block)
-            # Spread through the run, so that they see the drift that the others see.
-            position = number * (len(settings) // mitigation.CIRCUITS + len(pair))
-            circuits[position:position] = pair
-    decoder = Decoder.of(tomography, ideal)
-    described = {"quantity": "solution", "by_mode": tomography.by_mode}
-    described |= {"amplify": tomography.amplify} | ({"mitigate": True} if tomography.mitigate else {})
-    with sampling(
-        job, design, evolution, described, stored.table_of(decoder, design.layout.fields, summary)
-    ) as sampler:
+    circuits, ideal = _mode_circuits(job, tomography) if tomography.by_mode else ([], {})
+    readout = stored.table_of(Decoder.of(tomography, ideal), prepared.oracles.layout.fields, summary)
+    described = {"quantity": "solution", "by_mode": tomography.by_mode, "amplify": tomography.amplify}
+    described |= {"mitigate": True} if tomography.mitigate else {}
+    with sampling(job, prepared, described, readout) as sampler:
         if not tomography.by_mode:
-            circuit, rounds, shots = _boosted(job, sampler, design, evolution, shots)
-            circuits = [
-                Experiment(s.label, _signed(design, circuit, s), measured_bits(design), evolutions=2 * rounds + 1)
-                for s in settings
-            ]
-            job.require(circuits[-1].part, evolution, len(circuits))
+            circuit, rounds, shots = _boosted(job, sampler, prepared, shots)
+            for setting in tomography.settings:
+                signed = _signed(prepared, circuit, setting)
+                circuits.append(Experiment(setting.label, signed, measured_bits(prepared), evolutions=2 * rounds + 1))
+            job.require(circuits[-1].part, prepared, len(circuits))
         sampler.collect(circuits, shots)
-    answer = from_counts(design, sampler.counts)
-    record = Record(design, evolution, tomography.by_mode, answer.probability, partial(list, sampler.sent()))
+    answer = from_counts(prepared, sampler.counts)
+    record = Record.of(prepared, tomography.by_mode, answer.probability, partial(list, sampler.sent()))
     return replace(answer, record=record)
 
 
-def tomography_of(design: Design, how: Options | Job, known: np.ndarray | None) -> Tomography:
+def tomography_of(prepared: Prepared, how: Options | Job, known: np.ndarray | None) -> Tomography:
     """The read-out that a job, or the options alone, ask for. The `known` unknowns give the solution's size."""
-    if not design.empty and not 1 / _LARGEST_DATA < design.flow.norm < _LARGEST_DATA:
+    size = spectra.norm(prepared.reference)
+    if not prepared.empty and not 1 / _LARGEST_DATA < size < _LARGEST_DATA:
         raise InputError(
-            f"The data are of the size {design.flow.norm:.0e}, so the variance of the shots is beyond double "
+            f"The data are of the size {size:.0e}, so the variance of the shots is beyond double "
             "precision; use units that bring them nearer to 1."
         )
-    wanted = design.goal.in_blocks and (isinstance(how, Options) or how.wants_short_circuits)
-    short = ShortCircuits(design) if wanted else None
-    return Tomography(design, how.by_mode or how.mitigate, design.goal.options.amplify, how.mitigate, short, known)
+    return Tomography(prepared, how.by_mode or how.mitigate, prepared.goal.options.amplify, how.mitigate, known)
 
 
-def from_counts(design: Design, counts: Counts) -> Answer:
-    """The answer in the counts of a run of `design`. Without their read-out, it is made again."""
+def from_counts(prepared: Prepared, counts: Counts) -> Answer:
+    """The answer in the counts of a run of this plan. Without their read-out, it is made again."""
     if counts.readout is not None:
         return stored.decoded(counts, "counts")[0].answer(counts)
     by_mode, amplify = bool(counts.run.get("by_mode")), bool(counts.run.get("amplify"))
-    return Decoder.of(Tomography(design, by_mode, amplify, begun=counts.labels), {}).answer(counts)
+    return Decoder.of(Tomography(prepared, by_mode, amplify, begun=counts.labels), {}).answer(counts)
 
 
-def _begun(job: Job, design: Design) -> frozenset[str]:
+def _begun(job: Job, prepared: Prepared) -> frozenset[str]:
     """The labels of the circuits that the run which `job` resumes has sent."""
     if job.round is not None:
         return job.round.labels
     earlier = Counts.earlier(job.options.counts_file) if job.options.counts_file or job.backend.hardware else ()
-    return next((counts.labels for counts in earlier if counts.belongs_to(design.signature)), frozenset())
+    return next((counts.labels for counts in earlier if counts.belongs_to(prepared.signature)), frozenset())
 
 
-def measured_bits(design: Design) -> tuple[int, ...]:
-    """The bits that are post-selected on 0, then the flags and the rest of the system register."""
-    return (*reversed(design.beyond_slice), *register(0, design.system_qubits))
+def measured_bits(prepared: Prepared) -> tuple[int, ...]:
+    """The bits that are post-selected on 0, then the sign qubit and the index of an unknown."""
+    return (*prepared.success_bits, *register(0, prepared.sign_qubit + 1))
 
 
-def _boosted(job: Job, sampler: Sampler, design: Design, evolution: Evolution, shots: int) -> tuple[Circuit, int, int]:
-    """The three stages, amplified if the options say so, the rounds of that, and the shots that a pilot run leaves."""
-    circuit = stages(design, evolution)
+def _boosted(job: Job, sampler: Sampler, prepared: Prepared, shots: int) -> tuple[Circuit, int, int]:
+    """The circuit, amplified if the options say so; the rounds of that; and the shots that a pilot run leaves."""
+    circuit = prepared.circuit
     if not job.options.amplify:
         return circuit, 0, shots
-    job.require(circuit, evolution)
-    pilot, upper = (
-        math.ceil(signs.PILOT_SHARE * shots),
-        range(design.sign_qubit + 1, design.system_qubits),
-    )  # v is not read
-    sampler.collect([Experiment("pilot", circuit, (*design.beyond_slice, *upper))], pilot)
+    job.require(circuit, prepared)
+    pilot = math.ceil(signs.PILOT_SHARE * shots)
+    sampler.collect([Experiment("pilot", circuit, tuple(prepared.success_bits))], pilot)
     rounds = rounds_of(sampler.counts)
-    job.require_rounds(design, rounds)
-    return amplified(circuit, slice_mask(design, circuit) | gates.mask_of(upper), rounds), rounds, shots - pilot
+    job.require_rounds(prepared, rounds)
+    return amplified(circuit, prepared.success_mask(circuit), rounds), rounds, shots - pilot
 
 
-def _signed(design: Design, circuit: Circuit, setting: Setting) -> Circuit:
-    """The lower flag is the sign qubit, once its block, the known anchor, has been made uniform."""
-    anchor, reference, swap = design.pad(design.flow.anchor), signs.reference(design), []
-    if not np.allclose(anchor / spectra.norm(anchor), reference, rtol=0, atol=1e-14):
-        swap = gates.inverse(anchor_loading(design)) + loading(reference, design.block, design.block)
-    return then(circuit, "Signs", [*swap, *interference(design.sign_qubit, -setting.angle)])
+def _signed(prepared: Prepared, circuit: Circuit, setting: Setting) -> Circuit:
+    """Make the reference uniform, and interfere u with it."""
+    reference, uniform, swap = prepared.oracles.pad(prepared.reference), signs.uniform(prepared), []
+    if not np.allclose(reference / spectra.norm(reference), uniform, rtol=0, atol=1e-14):
+        swap = gates.inverse(prepared.reference_gates(0.0)) + loading(uniform, *gates.on(prepared.sign_qubit))
+    return then(circuit, "Signs", [*swap, *interference(prepared.sign_qubit, -setting.angle)])
 
 
-def _mode_circuit(tomography: Tomography, evolution: Evolution, setting: Setting, start: Any = None) -> Experiment:
-    """A further qubit is the sign qubit, and the flags must be 0. `start` takes the place of z(0)."""
-    design, short, mu = tomography.design, tomography.short, setting.mu or 0.0
-    if short:
-        part = short.circuit(short.evolution(mu), setting.angle)
-    else:
-        block = mode_block(design, evolution.for_modes(mu), tomography.reference, start)
-        gather = gates.inverse(anchor_loading(design)) if tomography.reads_anchor else []
-        part = then(block, "Signs", gather + interference(design.system_qubits, setting.angle))
-    return Experiment(setting.label, part, _mode_bits(tomography), abs(setting.factor))
+def _mode_circuits(job: Job, tomography: Tomography) -> tuple[list[Experiment], dict[str, np.ndarray]]:
+    """One for each setting, with any calibrations among them; and the ideal signal of each calibration."""
+    modes, settings, measured = tomography.modes, tomography.settings, _mode_bits(tomography)
+    circuits = [Experiment(s.label, modes.interfered(s.mode, s.angle), measured, abs(s.factor)) for s in settings]
+    job.require(circuits[-1].part, tomography.prepared, len(circuits))
+    ideal = {}
+    if tomography.mitigate:
+        weight = sum(circuit.weight for circuit in circuits) * mitigation.SHARE / (1 - mitigation.SHARE)
+        for number in range(mitigation.CIRCUITS):
+            pair = _calibration(tomography, number, weight / mitigation.CIRCUITS / len(mitigation.TURNS))
+            ideal[pair[0].label] = _ideal_signal(pair[0], tomography.block)
+            # Spread through the run, so that they see the drift that the others see.
+            position = number * (len(settings) // mitigation.CIRCUITS + len(pair))
+            circuits[position:position] = pair
+    return circuits, ideal
 
 
 def _mode_bits(tomography: Tomography) -> tuple[int, ...]:
-    """The flags that must be 0, the sign qubit, and the index."""
-    sign, index = tomography.design.system_qubits, tomography.block.bit_length() - 1
+    """Those of the system register that must be 0, the further qubit that gives the sign, and the index."""
+    sign, index = tomography.modes.system_qubits, tomography.block.bit_length() - 1
     return (*register(index, sign - index), sign, *register(0, index))
 
 
-def _calibration(tomography: Tomography, evolution: Evolution, number: int, weight: float) -> list[Experiment]:
-    """A circuit of the same shape as the others, on random blocks or random data, and its negative."""
-    design, short, rng = tomography.design, tomography.short, np.random.default_rng(number)
-    turns = {f"calibration {number}{suffix}": turn for suffix, turn in mitigation.TURNS.items()}
-    if short:
-        blocks = short.random_blocks(rng)
-        return [
-            Experiment(label, short.circuit(blocks, turn), _mode_bits(tomography), weight)
-            for label, turn in turns.items()
-        ]
-    # The start that this mode takes to random signs in the block u, which gives the strongest signal.
-    mu, target = (
-        tomography.settings[number * len(tomography.settings) // mitigation.CIRCUITS].mu,
-        rng.choice([-1, 1], design.block),
-    )
-    state = np.pad(target / math.sqrt(design.block), (0, design.flag_mask)).astype(complex)
-    if tomography.reads_anchor:
-        state[design.block : 2 * design.block] = rng.choice([-1, 1]) * design.pad(design.flow.direction)
-        state /= math.sqrt(2)
-    start = propagate(replace(design.generator, offset=mu or 0.0, weights=()), -evolution.time, state[None])[0]
-    settings = [Setting(label, turn, weight, mu) for label, turn in turns.items()]
-    return [_mode_circuit(tomography, evolution, setting, start) for setting in settings]
+def _calibration(tomography: Tomography, number: int, weight: float) -> list[Experiment]:
+    """A circuit of the same shape as the others, with a random signal, and its negative."""
+    like = tomography.settings[number * len(tomography.settings) // mitigation.CIRCUITS]
+    parts = tomography.modes.calibrations(like.mode, list(mitigation.TURNS.values()), np.random.default_rng(number))
+    return [
+        Experiment(f"calibration {number}{suffix}", part, _mode_bits(tomography), weight)
+        for suffix, part in zip(mitigation.TURNS, parts, strict=True)
+    ]
 
 
 def _ideal_signal(circuit: Experiment, block: int) -> np.ndarray:

@@ -4,10 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 from .._circuits.circuit import Circuit
-from .._circuits.evolution import Evolution
 from .._circuits.gates import set_bits
-from .._circuits.whole import amplified, rounds_for, slice_mask, stages
-from .._planning.design import Design
+from .._circuits.whole import amplified, rounds_for
+from .._methods.prepared import Prepared
 from .._readout import amplitudes
 from .._readout.answer import Answer
 from .._readout.record import Record, Sent
@@ -15,22 +14,22 @@ from .job import Job
 from .sampling import Experiment, probabilities
 
 
-def run(job: Job, design: Design, evolution: Evolution) -> Answer:
-    circuit, rounds = stages(design, evolution), 0
+def run(job: Job, prepared: Prepared) -> Answer:
+    circuit, rounds = prepared.circuit, 0
     sent = [Sent(circuit)]
-    job.require(circuit, evolution)
-    state = amplitudes.on_grid(design, job.backend.state(circuit))
+    job.require(circuit, prepared)
+    state = amplitudes.without_work(prepared, job.backend.state(circuit))
     if job.options.amplify:  # that was the pilot, which tells how many rounds to take
-        rounds = rounds_for(amplitudes.probability(design, state))
-        job.require_rounds(design, rounds)
-        boosted = amplified(circuit, slice_mask(design, circuit) | design.flag_mask, rounds)
-        job.require(boosted, evolution)
-        state = amplitudes.on_grid(design, job.backend.state(boosted))
+        rounds = rounds_for(amplitudes.probability(prepared, state))
+        job.require_rounds(prepared, rounds)
+        boosted = amplified(circuit, prepared.success_mask(circuit) | prepared.block, rounds)
+        job.require(boosted, prepared)
+        state = amplitudes.without_work(prepared, job.backend.state(boosted))
         sent.append(Sent(boosted, evolutions=2 * rounds + 1))
-    answer = amplitudes.from_state(design, state, rounds)
-    if evolution.name == "exact" and not job.options.amplify:
+    answer = amplitudes.from_state(prepared, state, rounds)
+    if prepared.evolution_name == "exact" and not job.options.amplify:
         return answer
-    return replace(answer, record=Record(design, evolution, False, answer.probability, partial(list, sent)))
+    return replace(answer, record=Record.of(prepared, False, answer.probability, partial(list, sent)))
 
 
 def chance(job: Job, circuit: Circuit, mask: int) -> float:

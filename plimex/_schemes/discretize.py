@@ -176,7 +176,7 @@ def _history_on(system: LinearSystem, other: Problem) -> conditions.History:
 def _discretized(request: Request) -> Discretization:
     problem, steps = request.problem, request.steps
     assert not problem._auto_grid, "the grid is chosen first"
-    if request.method == "direct":
+    if not request.stepped:
         if len(stops := pulses.scan(problem).stops) and not problem._equation.impulses:
             raise InputError(
                 f"method='direct' needs constant coefficients, sources and boundary values, but they change near "

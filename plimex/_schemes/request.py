@@ -1,7 +1,7 @@
 """The checked arguments of `schrodingerize`."""
 
 import reprlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,8 @@ _LEAST_TOL = 1e-13  # a few hundred roundings
 class Request:
     """`steps` is None, "auto", "paper", a number or the times. Nothing is computed yet.
 
-    Once plimex has chosen the grid, `whole_tol` is the user's, and `tol` is what the grid leaves of it.
+    `stepped` says whether the `method` takes time steps. Once plimex has chosen the grid, `whole_tol` is the user's,
+    and `tol` is what the grid leaves of it.
     """
 
     problem: Problem
@@ -36,40 +37,37 @@ class Request:
     precondition: str = "auto"
     options: Options = field(default_factory=Options)
     t_eval: np.ndarray | None = None
+    stepped: bool = True
     whole_tol: float | None = None
 
-    @classmethod
-    def checked(
-        cls, problem: Any, steps: Any, tol: Any, scheme: Any, method: Any, precondition: Any, options: Any, t_eval: Any
-    ) -> "Request":
-        problem, tol = checked(problem), validate.real("tol", tol)
-        options = Options() if options is None else options
-        scheme = None if scheme is None else resolve(scheme)
-        validate.choice("method", method, ("imex", "direct"))
-        validate.choice("precondition", precondition, PRECONDITIONERS)
-        if not isinstance(options, Options):
-            raise InputError(f"options is a {type(options).__name__}; pass a plimex.Options(...).")
+    def checked(self) -> "Request":
+        """From a request that holds the arguments as the user gave them, with `options` and `stepped` filled in."""
+        problem, tol, steps, t_eval = checked(self.problem), validate.real("tol", self.tol), self.steps, self.t_eval
+        given: Any = self.scheme
+        scheme = None if given is None else resolve(given)
+        precondition = validate.choice("precondition", self.precondition, PRECONDITIONERS)
+        request = replace(self, problem=problem, tol=tol, scheme=scheme)
         if not _LEAST_TOL <= tol < 1:
             raise InputError(f"tol={tol:g} is out of reach or meaningless; pass one from {_LEAST_TOL} to below 1.")
         if precondition == "spectral" and not problem._equation.basis:
             raise InputError("precondition='spectral' needs a PDE on a grid, with boundaries of its own; use 'auto'.")
-        if problem._nonlinear or options._asks_for_rounds:
-            _require_rounds(problem, method, precondition)
+        if problem._nonlinear or self.options._asks_for_rounds:
+            request._require_rounds()
         if problem._steady:
-            given = {"steps": None if _is_auto(steps) else steps, "t_eval": t_eval, "scheme": scheme}
-            _require_timeless(given | {"method": None if method == "imex" else method})
-            return cls(problem, None, tol, None, method, precondition, options)
-        if method == "direct":
-            cls(problem, steps, tol, scheme, method, precondition, options, t_eval)._require_direct()
-            return cls(problem, None, tol, None, method, precondition, options)
+            timed = {"steps": None if _is_auto(steps) else steps, "t_eval": t_eval, "scheme": scheme}
+            _require_timeless(timed | {"method": None if self.stepped else self.method})
+            return replace(request, steps=None)
+        if not self.stepped:
+            request._require_no_steps()
+            return replace(request, scheme=None)
         if problem._euler_only and scheme is not None and scheme is not EULER:
             raise InputError(f"scheme={scheme.name!r} does not apply: {problem._euler_only}.")
         steps, t_eval = _checked_steps(problem, steps, t_eval)
-        return cls(problem, steps, tol, scheme, method, precondition, options, t_eval)
+        return replace(request, steps=steps, t_eval=t_eval)
 
     @property
     def chooses_steps(self) -> bool:
-        return self.method == "imex" and _is_auto(self.steps) and not isinstance(self.problem, Recurrence)
+        return self.stepped and _is_auto(self.steps) and not isinstance(self.problem, Recurrence)
 
     @property
     def by_the_paper(self) -> bool:
@@ -80,7 +78,7 @@ class Request:
 
     @property
     def has_steps(self) -> bool:
-        return self.method == "imex" and not self.problem._steady
+        return self.stepped and not self.problem._steady
 
     @property
     def from_equation(self) -> bool:
@@ -88,32 +86,32 @@ class Request:
         linear_pde = self.problem._equation.layout.fields and not self.problem._nonlinear
         return self.has_steps and self.chooses_steps and (self.steps is not None or not linear_pde)
 
-    def _require_direct(self) -> None:
+    def _require_no_steps(self) -> None:
+        method, equation = f"method={self.method!r}", self.problem._equation
         scheme = None if self.scheme is None or self.scheme is EULER else self.scheme.name
-        unused = {"steps": self.steps, "t_eval": self.t_eval, "scheme": scheme}
-        unused |= {name: getattr(self.options, name) for name in ("t_evol", "bound", "flow")}
-        for name, value in unused.items():
+        for name, value in {"steps": self.steps, "t_eval": self.t_eval, "scheme": scheme}.items():
             if value is not None:
-                raise InputError(f"{name}={value!r} has no use with method='direct', which takes no steps; drop it.")
+                raise InputError(f"{name}={value!r} has no use with {method}, which takes no steps; drop it.")
         if isinstance(self.problem, Recurrence):
-            raise InputError(f"method='direct' does not apply: {self.problem._euler_only}.")
-        if self.precondition == "spectral" and not self.problem._equation.separable:
-            raise InputError("With method='direct', precondition='spectral' needs constant coefficients; use 'auto'.")
-        if self.precondition == "block" and self.problem._equation.size > LARGEST_BLOCK:
-            raise InputError(f"With method='direct', precondition='block' takes {LARGEST_BLOCK} unknowns; use 'auto'.")
+            raise InputError(f"{method} does not apply: {self.problem._euler_only}.")
+        if self.precondition == "spectral" and not equation.separable:
+            raise InputError(f"With {method}, precondition='spectral' needs constant coefficients; use 'auto'.")
+        if self.precondition == "block" and equation.size > LARGEST_BLOCK:
+            raise InputError(f"With {method}, precondition='block' takes {LARGEST_BLOCK} unknowns; use 'auto'.")
+
+    def _require_rounds(self) -> None:
+        what = "a nonlinear problem" if self.problem._nonlinear else "refine or window"
+        if not self.stepped:
+            raise InputError(
+                f"method={self.method!r} has no residual, which {what} needs for its rounds; use method='imex'."
+            )
+        if self.precondition == "circuit":
+            raise InputError(f"precondition='circuit' loads formulas, but {what} loads residuals; use 'auto'.")
 
 
 def _is_auto(steps: Any) -> bool:
     """Whether they are left to plimex."""
     return steps is None or (isinstance(steps, str) and steps == "auto")
-
-
-def _require_rounds(problem: Problem, method: str, precondition: str) -> None:
-    what = "a nonlinear problem" if problem._nonlinear else "refine or window"
-    if method == "direct":
-        raise InputError(f"method='direct' has no residual, which {what} needs for its rounds; use method='imex'.")
-    if precondition == "circuit":
-        raise InputError(f"precondition='circuit' loads formulas, but {what} loads residuals; use 'auto'.")
 
 
 def _require_timeless(given: dict[str, Any]) -> None:

@@ -59,4 +59,6 @@ def test_a_closed_boundary_with_drift_keeps_the_condition_number_flat():
     assert error(fine.run(), plimex.solve_classical(fokker_planck(255), 8)) < 1e-3
     design = fine._design
     stored = json.loads(json.dumps(designs.table_of(design)))
-    assert designs.design_of(stored, fine._planned.design.linear, design.goal).system.basis == design.system.basis
+    assert (
+        designs.design_of(stored, fine._planned.prepared.design.linear, design.goal).system.basis == design.system.basis
+    )

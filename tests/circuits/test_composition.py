@@ -11,7 +11,8 @@ from sparse_state import block
 
 import plimex
 from plimex import Trotter
-from plimex._circuits import selection
+from plimex._methods.schrodinger.prepared import Schrodingerized
+from plimex._readout import selection
 
 DEVICES = ["plimex.qubit", "lightning.qubit", "default.qubit"]
 SHORT = Trotter("structured", 2, 2)
@@ -158,7 +159,7 @@ def test_the_solution_state_is_certain_and_physical(problem, steps, at):
 def test_each_field_returns_from_its_own_basis():
     problem = plimex.Telegraph(3, a=1, eps=0.1, u0=lambda x: x, v0=np.cos, t_end=0.1, grid="staggered")
     design = plimex.schrodingerize(problem, 1, precondition="spectral")._design
-    found = block(selection.to_points(design, [design.layout.qubits]), design.layout.positions)
+    found = block(selection.to_points(Schrodingerized.of(design), [design.layout.qubits]), design.layout.positions)
     np.testing.assert_allclose(found, design.system.basis.matrix().toarray().conj().T, atol=1e-12)
 
 

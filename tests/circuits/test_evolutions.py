@@ -204,7 +204,7 @@ def test_heat_with_a_variable_coefficient_meets_tol_by_qsp_from_its_operators(mo
     problem, steps = plimex.Heat(3, a=lambda x: 2 + np.cos(np.pi * x), u0=lambda x: x - 0.3, t_end=0.05), 1
     settings = {"scheme": scheme, "precondition": "spectral", "options": Options(flow="damped")}
     plan = plimex.schrodingerize(problem, steps + (scheme == "imex-euler"), 0.05, **settings)
-    blocks = plan._planned.compiler.evolution("qsp").encoding
+    blocks = plan._planned.prepared.using("qsp").propagator.encoding
     vector = plan._design.pad(np.random.default_rng(0).standard_normal(len(plan._design.index)))
     found = image(blocks.H2, np.r_[vector, np.zeros(3 * len(vector))])[2 * len(vector) + plan._design.index]
     np.testing.assert_allclose(found, -1j * (plan._design.flow.H @ vector[plan._design.index]), atol=1e-3)

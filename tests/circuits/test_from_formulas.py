@@ -59,7 +59,7 @@ def waves(n, bc="periodic"):
 )
 def test_the_gates_load_the_preconditioned_data_with_certainty(problem):
     plan = plimex.schrodingerize(problem, 2, precondition="circuit")
-    loading, wanted = plan._planned.compiler.evolution("qsp").loading, plan._design.initial
+    loading, wanted = plan._planned.prepared.using("qsp").propagator.loading, plan._design.initial
     state = run([gate for gates, _ in loading.repeats for gate in gates], {0: 1.0})
     np.testing.assert_allclose([state.get(k, 0) for k in range(len(wanted))], wanted, atol=1e-4)
 

@@ -117,7 +117,7 @@ def test_data_with_no_formula_are_loaded_from_a_table_where_the_grid_fits(monkey
         2,
         scheme=plimex.Scheme([[0, 0], [0.5, 0.5]], [[0, 0], [1, 0]]),
     )
-    assert plan._planned.design.formulas and "from a table" in plan.resources().data
+    assert plan._planned.prepared.design.formulas and "from a table" in plan.resources().data
 
 
 def test_an_explicit_term_is_judged_on_the_true_grid():

@@ -68,7 +68,7 @@ def test_the_preconditioned_system_has_the_schemes_solution(problem):
 @pytest.mark.slow
 def test_the_counted_circuit_holds_the_plans_hamiltonian_and_loads_its_data():
     plan = plimex.schrodingerize(drift(4), 1, 0.05, precondition="circuit", options=plimex.Options(flow="damped"))
-    design, evolution = plan._design, plan._planned.compiler.evolution("qsp")
+    design, evolution = plan._design, plan._planned.prepared.using("qsp").propagator
     state = run([gate for gates, _ in evolution.loading.repeats for gate in gates], {0: 1.0})
     np.testing.assert_allclose([state.get(k, 0) for k in range(len(design.initial))], design.initial, atol=1e-3)
     encoding, z = evolution.encoding.schrodinger(design.system_qubits, (), 0.7), RNG.standard_normal(4 * design.block)

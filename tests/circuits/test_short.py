@@ -48,7 +48,7 @@ def test_short_circuits_meet_tol(problem, steps, options):
 
 def test_they_are_short_few_and_of_one_shape():
     plan = plimex.schrodingerize(STEP, 2, 0.05, options=Options(mitigate=True))
-    short, sol = ShortCircuits(plan._planned.for_hardware.design), plan.run(shots=10**6, seed=0)
+    short, sol = ShortCircuits(plan._planned.for_hardware.prepared.design), plan.run(shots=10**6, seed=0)
     blocks = [short.evolution(1.7), short.random_blocks(np.random.default_rng(0))]
     shapes = [[(g.kind, g.target, g.mask) for g in short.circuit(b, 0.3).repeats[0][0]] for b in blocks]
     assert shapes[0] == shapes[1]

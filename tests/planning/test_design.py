@@ -43,11 +43,11 @@ def test_a_design_solves_for_a_new_right_hand_side_with_no_search(monkeypatch, p
     )
     monkeypatch.setattr("plimex._planning.search.search", None)
     rhs = 1e-7 * np.random.default_rng(0).standard_normal(len(written.F))
-    compiler = planned.compiler.with_rhs(rhs)
-    found = compiler.design.system.history(driver.unknowns(job, compiler))
+    other = planned.prepared.with_rhs(rhs)
+    found = other.system.history(driver.unknowns(job, other))
     wanted = np.linalg.solve(written.H.toarray(), rhs)[written.results].reshape(3, -1)
     assert not found[0].any() and np.linalg.norm(found[1:] - wanted) < 3e-3 * np.linalg.norm(wanted)
-    assert compiler.design.flow.time == planned.design.flow.time
+    assert other.design.flow.time == planned.prepared.design.flow.time
 
 
 def test_a_design_pickles_although_the_problem_holds_lambdas():
@@ -59,6 +59,6 @@ def test_a_design_pickles_although_the_problem_holds_lambdas():
 
 def test_a_worker_gets_the_circuit_that_was_counted():
     plan = plimex.schrodingerize(plimex.Heat(63, a=lambda x: 1 + x, u0=1, t_end=0.1), 4)
-    evolution = plan._planned.compiler.evolution("qsp")
+    evolution = plan._planned.prepared.using("qsp").propagator
     sent = pickle.loads(pickle.dumps(evolution)).for_modes(0.0, evolution.weights)
     assert sent.circuit.gate_counts.cnots == plan.resources("qsp").stages["evolution"]["two_qubit_gates"]

@@ -154,7 +154,7 @@ def test_without_the_checks_a_rough_run_gives_the_norm(monkeypatch):
 def test_other_right_hand_sides_and_the_adjoint_need_no_norm():
     planned = plimex.schrodingerize(small_telegraph(), 3, options=KERNEL)._planned
     written, job = planned.discretization.system.assembled, Job.checked("plimex.qubit", None, None, None, None, KERNEL)
-    solution, rhs = Linearised(written, planned.compiler, job), np.cos(3.0 * np.arange(len(written.F)))
+    solution, rhs = Linearised(written, planned.prepared, job), np.cos(3.0 * np.arange(len(written.F)))
     expected = la.solve(written.H.toarray(), rhs)
     assert np.linalg.norm(solution.tangent(rhs).ravel() - expected) < 1e-3 * np.linalg.norm(expected)
     expected = la.solve(written.H.toarray().T, rhs)

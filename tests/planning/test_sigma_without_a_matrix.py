@@ -27,7 +27,9 @@ def small_is_large(monkeypatch):
 
 def design_of(problem, steps, scheme=None):
     options = plimex.Options(flow="damped")
-    return plimex.schrodingerize(problem, steps, scheme=scheme, precondition="circuit", options=options)._planned.design
+    return plimex.schrodingerize(
+        problem, steps, scheme=scheme, precondition="circuit", options=options
+    )._planned.prepared.design
 
 
 def claimed_over_true(design):

@@ -81,7 +81,9 @@ def test_shots_and_quantities_give_the_answer(options):
     assert cases.error(plan.run(shots=10**9, seed=0), reference) < 0.02
     if options == Options():
         assert plan.measure([1, 2, 0, -1]).value == pytest.approx(reference.y[-1] @ [1, 2, 0, -1], abs=0.02)
-        assert plimex.schrodingerize(problem, 7, options=Options(flow="damped"))._planned.for_final.design.start
+        assert plimex.schrodingerize(
+            problem, 7, options=Options(flow="damped")
+        )._planned.for_final.prepared.design.start
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_each_quantity_converges_with_or_without_a_spare_wire(problem, quantity,
         problem, 2, 1e-3, precondition="diagonal", options=Options(amplify=True, flow="richardson")
     )
     quantity = qml.X(plan.wires[-1]) - 2 * qml.Z(plan.wires[-1]) if quantity == "observable" else quantity
-    device = qml.device("plimex.qubit", wires=None if spare is None else plan._planned.for_shots.design.qubits)
+    device = qml.device("plimex.qubit", wires=None if spare is None else plan._planned.for_shots.prepared.design.qubits)
     found, exact = plan.measure(quantity, device=device, shots=10**5, seed=0), plan.measure(quantity)
     assert abs(found.value - exact.value) < 4 * found.stderr + 2e-3 * abs(exact.value)
     assert found.stderr < (0.005 if spare is None else 0.03) * abs(exact.value)
@@ -75,7 +75,7 @@ def test_it_runs_gate_by_gate():
 @pytest.mark.parametrize("rounds", [0, 1, 4])
 def test_the_emulators_rounds_are_those_of_the_gates(rounds):
     plan = plimex.schrodingerize(cases.complex_pair(), 1, 0.3)
-    circuit = plan._planned.compiler.circuit("exact")
-    part = whole.amplified(circuit, whole.slice_mask(plan._design, circuit) | plan._design.flag_mask, rounds)
+    prepared = plan._planned.prepared.using("exact")
+    part = whole.amplified(prepared.circuit, prepared.success_mask(prepared.circuit) | prepared.block, rounds)
     at_once, in_turn = (cases.state_of(lambda p=p: placed(p, None), plan.wires) for p in (part, Chain("", part.parts)))
     np.testing.assert_allclose(at_once, in_turn, atol=1e-11)

@@ -81,7 +81,7 @@ def test_the_total_is_that_of_the_circuits_that_are_sent(monkeypatch):
     plan, _ = planned(tol=0.1, flow="kernel")
     with pytest.raises(KeyboardInterrupt):
         plan.measure([1.0, 3.0], evolution="structured", error=0.3)
-    cost, design = plan.resources(at="final", error=0.3, quantity=[1.0, 3.0]), plan._planned.for_final.design
+    cost, design = plan.resources(at="final", error=0.3, quantity=[1.0, 3.0]), plan._planned.for_final.prepared.design
     precision = 0.06 * design.state_tol / cost.rotations
     assert cost.total_t_gates == sum(
         one.weight * _t_gates(GateCounts.over(one.part.repeats), precision) for one in sent

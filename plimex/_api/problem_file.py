@@ -12,11 +12,12 @@ from .._base.entry import public
 from .._base.errors import InputError, PlimexError
 from .._base.options import Options
 from .._base.validate import refusal
+from .._drivers import requests
+from .._files.equations import EQUATIONS, TYPED_ODE, Kind
+from .._files.text import FilePath, known_keys, read_toml
+from .._files.values import Values, lowercase
 from .._problems.base import Problem
 from .._schemes.request import Request
-from .equations import EQUATIONS, TYPED_ODE, Kind
-from .text import FilePath, known_keys, read_toml
-from .values import Values, lowercase
 
 _TRIED_UNKNOWNS = 2**16  # up to here, trying the file's functions on the grid takes no noticeable time
 _OPTIONS = ("flow", "check", "mitigate", "work_qubits", "refine", "window", "max_rounds")
@@ -108,5 +109,5 @@ def _settings(values: Values, problem: Problem, given: dict[str, Any]) -> dict[s
     if options := {key: lowercase(given[key]) for key in _OPTIONS if key in given}:
         settings["options"] = Options(**options)
     defaults = {key: getattr(Request(problem), key) for key in (*_SETTINGS, "options") if key not in _OPTIONS}
-    request = Request.checked(problem, **defaults | settings)  # refuses what `solve` would
+    request = requests.checked(problem, **defaults | settings)  # refuses what `solve` would
     return settings | ({"steps": request.steps} if isinstance(request.steps, int) else {})

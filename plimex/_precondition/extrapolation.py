@@ -7,16 +7,15 @@ import numpy as np
 
 from .._base.budget import ErrorBudget
 from .._base.errors import PlimexError
-from .._flows.flow import Bounds
 from .._linear import spectra
-from .._precondition.base import Formulas, Preconditioned
-from .._precondition.bounds import best_of
+from .base import Formulas, Preconditioned
+from .bounds import SomeBounds, best_of
 
 _POWER_LAW = 0.85  # the ratio of successive changes above which a quantity grows for ever, and does not converge
 _CONVERGED = 0.05  # a change of the logarithm in one doubling that is too small to be a power law
 
 
-def to_the_true_grid(bounds: Bounds) -> Bounds:
+def to_the_true_grid(bounds: SomeBounds) -> SomeBounds:
     """The finest sample's bounds, with the true grid's σ_min and a budget that allows for its larger gains."""
     formulas = bounds.preconditioned.formulas
     assert formulas is not None
@@ -43,8 +42,8 @@ def to_the_true_grid(bounds: Bounds) -> Bounds:
     return type(bounds)(bounds.preconditioned, budget, **numbers)
 
 
-def settled(like: Bounds, preconditioned: Preconditioned, budget: ErrorBudget) -> Bounds:
-    """The final bounds of the same flow on another system."""
+def settled(like: SomeBounds, preconditioned: Preconditioned, budget: ErrorBudget) -> SomeBounds:
+    """The final bounds of the same kind on another system."""
     return best_of([type(like)(preconditioned, budget)])
 
 

@@ -1,0 +1,1 @@
+"""The quantum methods, and the interface through which everything else sees them."""

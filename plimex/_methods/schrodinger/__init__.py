@@ -1,0 +1,1 @@
+"""Schrödingerization of a flow: the paper's method, and method="direct"."""
