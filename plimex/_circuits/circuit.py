@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import FrozenInstanceError, dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from .._base.errors import InputError
 from .._planning.generator import Generator
 from . import gates
@@ -246,6 +248,21 @@ class Fourier(Circuit):
 
     def inverse(self) -> "Fourier":
         return Fourier(self.bits, not self.adjoint)
+
+
+class Emulated(Circuit):
+    """A unitary that has no gates, and that says what it does to a state vector. Only the emulator can run it."""
+
+    @abstractmethod
+    def applied(self, amplitudes: np.ndarray) -> np.ndarray:
+        """The unitary times `amplitudes`, whose rows run over the basis states of the `bits`."""
+
+    @abstractmethod
+    def inverse(self) -> "Emulated": ...
+
+    @property
+    def repeats(self) -> Sequence[Repeat]:
+        raise InputError("evolution='exact' is not made of gates; leave the evolution out, or name one that has gates.")
 
 
 class Exact(Circuit):

@@ -1,5 +1,6 @@
-"""Angles for quantum signal processing of exp(−iτ cos t), with one query for each unit of τ.
+"""Angles for quantum signal processing: of any bounded even Chebyshev series, and of exp(−iτ cos t).
 
+The exponential takes one query for each unit of τ.
 A query that chooses between the walk and its inverse multiplies by z or 1/z, where z = e^(it). A
 sequence of such queries makes only polynomials in z², and cos(τ cos t) and z sin(τ cos t) are such. So
 it makes the 2 × 2 matrix of these on a second qubit, whose eigenvalue is the exponential. Berry,
@@ -8,6 +9,7 @@ qubit leaves room for a complement with no root in the disc, which keeps layer s
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.fft import fft, ifft, next_fast_len
@@ -17,6 +19,16 @@ from scipy.special import jv
 from .._base.errors import PlimexError
 
 MAX_DEGREE = 100_000  # finding the angles takes degree² operations
+_UNITARY = 1e-13  # the most by which a polynomial and its complement may miss the norm 1
+
+
+def require_degree(n: int) -> int:
+    if n > MAX_DEGREE:
+        raise PlimexError(
+            f"The circuit would need a polynomial of degree {n:,}, above the limit of {MAX_DEGREE:,}; "
+            "plan.resources('qsp') gives its cost without building it."
+        )
+    return n
 
 
 def half_degree(tau: float, accuracy: float) -> int:
@@ -43,15 +55,10 @@ def angles(tau: float, accuracy: float, loss: float) -> tuple[np.ndarray, float]
 
     The result is checked against that formula before it is returned.
     """
-    n = degree(tau, accuracy)
-    if n > MAX_DEGREE:
-        raise PlimexError(
-            f"evolution='qsp' would need a polynomial of degree {n:,}, above the limit of {MAX_DEGREE:,}; "
-            "plan.resources('qsp') gives its cost without building it."
-        )
+    n = require_degree(degree(tau, accuracy))
     orders = np.abs(np.arange(-n, n + 1, 2) - [[0], [1]])
     P, Q = (1 - loss) * (orders <= n) * (-1.0) ** (orders // 2) * jv(orders, tau)
-    rest = _complement(P, Q)
+    rest = _outer([P, Q], 16)
     turns, start = _strip(np.array([[P, -Q[::-1]], [Q, P], [rest, 0 * rest], [0 * rest, rest]]))
     z = np.exp(1j * np.random.default_rng(0).uniform(0, 2 * np.pi, 64))
     c, s = np.cos(tau * z.real), np.sin(tau * z.real)
@@ -62,6 +69,45 @@ def angles(tau: float, accuracy: float, loss: float) -> tuple[np.ndarray, float]
             "allows; loosen tol, or use another evolution."
         )
     return turns, start
+
+
+def complement(series: np.ndarray) -> np.ndarray:
+    """For f = Σ series_k T_2k, the real g_j with f(cos t)² + |Σ g_j e^(ijt)|² = 1, for j = −n, 2 − n, …, n.
+
+    The closer f comes to ±1, the finer a grid this needs.
+    """
+    f = _in_powers(series)
+    for oversampling in (32, 128, 512, 2048):
+        g = _outer([f], oversampling)
+        if np.abs(np.abs(fft(f, 2 * len(f))) ** 2 + np.abs(fft(g, 2 * len(f))) ** 2 - 1).max() < _UNITARY:
+            return g[::-1]
+    raise PlimexError("The polynomial comes too close to ±1 for its angles to be found; scale it down.")
+
+
+def of_even_series(series: np.ndarray) -> tuple[np.ndarray, float]:
+    """The angles that make Σ series_k T_2k(x) of any block encoding, and one overall angle.
+
+    With R = [[x, s], [s, −x]] and s = √(1 − x²), take diag(e^(i·angle), 1) for each angle in turn, with R between
+    them, and then the overall phase. The real part of that product has the polynomial above 0 in its first column.
+    """
+    f, g = _in_powers(series), complement(series)
+    turns = np.zeros(len(f))
+    for k in range(len(turns)):  # undo the last rotation of [g, if], which lowers the degree of both by one
+        turns[k] = math.atan2(f[-1], g[-1])
+        cos, sin = math.cos(turns[k]), math.sin(turns[k])
+        g, f = (cos * g + sin * f)[1:], (cos * f - sin * g)[:-1]
+    # Those rotations are about the axis between which x is the cosine of a turn, and R is a reflection instead.
+    turns -= math.pi / 2
+    turns[[0, -1]] += math.pi / 4
+    overall = (len(turns) - 1) * math.pi / 2 - turns.sum()
+    turns *= 2
+    turns[-1] -= math.pi / 2  # which makes the imaginary part of the corner real
+    return turns, math.remainder(overall, 2 * math.pi)
+
+
+def _in_powers(series: np.ndarray) -> np.ndarray:
+    """Σ series_k T_2k(cos t), as the coefficients of e^(ijt) for j = −n, 2 − n, …, n."""
+    return np.concatenate([series[:0:-1] / 2, series[:1], series[1:] / 2])
 
 
 def response(turns: np.ndarray, start: float, z: np.ndarray) -> np.ndarray:
@@ -80,13 +126,13 @@ def _rotation(turn: np.ndarray) -> np.ndarray:
     return np.array([[c, -C, 0, 0], [C, c, 0, 0], [0, 0, d, -D], [0, 0, D, d]]) @ first
 
 
-def _complement(P: np.ndarray, Q: np.ndarray) -> np.ndarray:
-    """The R with |P|² + |Q|² + |R|² = 1 on the unit circle and no root inside it, by Weiss's method."""
-    size = next_fast_len(16 * len(P))
-    cepstrum = ifft(np.log1p(-(np.abs(fft(P, size)) ** 2) - np.abs(fft(Q, size)) ** 2))
+def _outer(parts: Sequence[np.ndarray], oversampling: int) -> np.ndarray:
+    """The R with Σ |part|² + |R|² = 1 on the unit circle and no root inside it, by Weiss's method."""
+    size = next_fast_len(oversampling * len(parts[0]))
+    cepstrum = ifft(np.log1p(-sum(np.abs(fft(part, size)) ** 2 for part in parts)))
     cepstrum[0] /= 2
     cepstrum[size // 2 :] = 0
-    return ifft(np.exp(fft(cepstrum)))[: len(P)].real
+    return ifft(np.exp(fft(cepstrum)))[: len(parts[0])].real
 
 
 def _strip(series: np.ndarray) -> tuple[np.ndarray, float]:

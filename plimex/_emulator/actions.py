@@ -8,7 +8,7 @@ import scipy.fft
 from scipy.special import eval_chebyu
 
 from .._base import progress
-from .._circuits.circuit import Chain, Circuit, Exact, Fourier
+from .._circuits.circuit import Chain, Circuit, Emulated, Exact, Fourier
 from .._circuits.gates import set_bits
 from .._circuits.prepare import Amplitudes, Preparation
 from .._circuits.whole import Amplified, Automatic
@@ -62,6 +62,11 @@ def _chain(circuit: Chain, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
     for child in circuit.parts:
         state = act(child, state, axis_of)
     return state
+
+
+@act.register
+def _emulated(circuit: Emulated, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
+    return on_axes(state, [axis_of[bit] for bit in circuit.bits], circuit.applied)
 
 
 @act.register
