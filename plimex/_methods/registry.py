@@ -4,9 +4,10 @@ from .._base import validate
 from .._base.errors import InputError
 from .._base.options import Options
 from .method import Method
+from .qsvt import QSVTMethod
 from .schrodinger.method import DirectMethod, IMEXMethod
 
-METHODS: list[Method] = [IMEXMethod(), DirectMethod()]
+METHODS: list[Method] = [IMEXMethod(), QSVTMethod(), DirectMethod()]
 
 
 def named(name: str) -> Method:
