@@ -10,9 +10,9 @@ import numpy as np
 from costs_scaling import ERROR, MULTIGRID_SWEEPS, TOL, WIDE, dalzell, heat, recipe
 
 import plimex
-from plimex._linear import classical
-from plimex._linear.system import LinearSystem
-from plimex._schemes.tableaus import NAMED
+from plimex._classical.tableaus import NAMED
+from plimex._operators import classical
+from plimex._operators.system import LinearSystem
 
 # The shares of the 1%, which add up to it.
 GRID, STEPS, CIRCUIT, ESTIMATE = 0.0025, 0.0025, 0.001, 0.004

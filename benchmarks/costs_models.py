@@ -11,8 +11,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh, splu
 import plimex
 from plimex import analysis
 from plimex._circuits.bands import registers_of
-from plimex._circuits.encodings.matrices import banded
-from plimex._circuits.qsp import queries
+from plimex._circuits.encode_bands import banded
+from plimex._methods.schrodinger.qsp import queries
 
 
 class Cost(NamedTuple):

@@ -10,8 +10,8 @@ from costs_models import of_plan
 from scipy.optimize import brentq
 
 import plimex
-from plimex._planning import design
-from plimex._planning.p_grid import lay_out
+from plimex._methods.schrodinger import design
+from plimex._methods.schrodinger.p_grid import lay_out
 
 TOL = 1e-3
 PROBLEM = plimex.examples.telegraph()

@@ -16,7 +16,7 @@ import pennylane.estimator as qre
 from speed import LIGHTNING, error, peak, report, run_sections, telegraph, timed
 
 import plimex
-from plimex._emulator import oscillators
+from plimex._methods.schrodinger import oscillators
 
 PAPER, DAMPED = plimex.Options(flow="richardson", max_work=np.inf), plimex.Options(flow="damped")
 KERNEL = plimex.Options(flow="kernel")

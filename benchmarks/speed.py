@@ -21,8 +21,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import expm_multiply
 
 import plimex
+from plimex._circuits import chebyshev
 from plimex._circuits.pieces import cut
-from plimex._emulator import chebyshev
 
 LIGHTNING = "lightning.qubit"
 PAPER = plimex.Options(flow="richardson", check=False)

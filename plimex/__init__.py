@@ -14,14 +14,15 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from . import analysis, examples
+    from ._api.classical import solve_classical
+    from ._api.gradients import parametrize
     from ._api.plan import Plan
     from ._api.problem_file import read_problem
+    from ._api.solution import Solution, load
     from ._api.solve import schrodingerize, solve
     from ._base.errors import GridWarning, PlimexError, PlimexWarning, StepWarning
     from ._base.options import Options, Trotter
-    from ._costs.resources import Resources
-    from ._drivers.classical import solve_classical
-    from ._drivers.gradients import parametrize
+    from ._classical.tableaus import Scheme
     from ._problems.carleman import carleman
     from ._problems.heat import Heat
     from ._problems.nonlinear import ODE
@@ -29,9 +30,8 @@ if TYPE_CHECKING:
     from ._problems.pde.pde import PDE
     from ._problems.telegraph import Telegraph
     from ._problems.transport import Transport
-    from ._readout.quantities import Estimate
-    from ._results.solution import Solution, load
-    from ._schemes.tableaus import Scheme
+    from ._run.quantities import Estimate
+    from ._run.resources import Resources
 
 __version__ = "0.3.0"
 
@@ -66,11 +66,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    "._costs.resources": ("Resources",),
-    "._drivers.classical": ("solve_classical",),
+    "._run.resources": ("Resources",),
+    "._api.classical": ("solve_classical",),
     "._base.errors": ("GridWarning", "PlimexError", "PlimexWarning", "StepWarning"),
     "._api.problem_file": ("read_problem",),
-    "._drivers.gradients": ("parametrize",),
+    "._api.gradients": ("parametrize",),
     "._base.options": ("Options", "Trotter"),
     "._api.plan": ("Plan",),
     "._problems.carleman": ("carleman",),
@@ -80,9 +80,9 @@ _HOMES = {
     "._problems.pde.pde": ("PDE",),
     "._problems.telegraph": ("Telegraph",),
     "._problems.transport": ("Transport",),
-    "._readout.quantities": ("Estimate",),
-    "._schemes.tableaus": ("Scheme",),
-    "._results.solution": ("Solution", "load"),
+    "._run.quantities": ("Estimate",),
+    "._classical.tableaus": ("Scheme",),
+    "._api.solution": ("Solution", "load"),
     "._api.solve": ("schrodingerize", "solve"),
 }
 

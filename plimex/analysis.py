@@ -6,11 +6,11 @@
 [868, 256, 30]
 """
 
-from ._analysis.blocks import block_system
-from ._analysis.bounds import decay_bound, evolution_time
-from ._analysis.convergence import Convergence, convergence
-from ._analysis.costs import Complexity, complexity, repetitions, step_count, success_probability
-from ._analysis.source import least_K, paper_K
+from ._api.analysis_blocks import block_system
+from ._api.analysis_bounds import decay_bound, evolution_time
+from ._api.analysis_convergence import Convergence, convergence
+from ._api.analysis_costs import Complexity, complexity, repetitions, step_count, success_probability
+from ._api.analysis_source import least_K, paper_K
 
 __all__ = [
     "Complexity",

@@ -7,8 +7,8 @@ import scipy.sparse as sp
 from scipy.integrate import solve_ivp
 
 import plimex
-from plimex._schemes import discretize
-from plimex._schemes.tableaus import resolve
+from plimex._classical import discretize
+from plimex._classical.tableaus import resolve
 
 
 def error(sol, ref):

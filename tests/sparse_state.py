@@ -7,8 +7,8 @@ import pickle
 import numpy as np
 
 from plimex._circuits import gates as basic
-from plimex._circuits.encodings.algebra import Work
-from plimex._emulator.actions import rotate
+from plimex._circuits.emulator import rotate
+from plimex._circuits.encodings import Work
 
 
 def matrix_of(gate):

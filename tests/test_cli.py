@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import plimex
-from plimex._cli import main
+from plimex._api.cli import main
 
 ROOT = Path(__file__).parents[1]
 ODE = str(ROOT / "tutorials" / "problems" / "ode.toml")

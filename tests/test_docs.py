@@ -13,7 +13,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import plimex
-from plimex._cli import main
+from plimex._api.cli import main
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"

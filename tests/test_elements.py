@@ -8,7 +8,7 @@ from sparse_state import image
 
 import plimex
 from plimex._circuits.bands import Register
-from plimex._circuits.encodings.permutations import by_permutations
+from plimex._circuits.encode_permutations import by_permutations
 
 skfem = pytest.importorskip("skfem")
 poisson = pytest.importorskip("skfem.models.poisson")

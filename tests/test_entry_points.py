@@ -50,7 +50,7 @@ def test_a_fault_deep_inside_leaves_as_a_plimex_error_with_its_cause(monkeypatch
     def fail(*_):
         raise fault
 
-    monkeypatch.setattr("plimex._linear.classical.splu", fail)
+    monkeypatch.setattr("plimex._operators.classical.splu", fail)
     with pytest.raises(plimex.PlimexError, match=f"solve_classical failed with .*Error: lost; .*{remedy}") as caught:
         plimex.solve_classical(DECAY, 2)
     assert caught.value.__cause__ is fault
@@ -86,13 +86,13 @@ def test_a_wrong_call_is_a_plimex_error_and_still_a_type_error(call, message):
 
 
 def test_the_numerical_libraries_do_not_warn_beside_plimex(monkeypatch):
-    original = plimex._linear.classical.splu
+    original = plimex._operators.classical.splu
 
     def noisy(matrix):
         np.exp(np.array([1e3]))
         return original(matrix)
 
-    monkeypatch.setattr("plimex._linear.classical.splu", noisy)
+    monkeypatch.setattr("plimex._operators.classical.splu", noisy)
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         assert plimex.solve_classical(DECAY, 1).y[-1, 0] == pytest.approx(0.5)

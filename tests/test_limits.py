@@ -12,7 +12,7 @@ import scipy.fft
 import scipy.sparse.linalg
 
 import plimex
-from plimex import _cli
+from plimex._api import cli
 from plimex._base import memory
 
 HEAT = 'equation = "heat"\nt_end = 0.1\na = 1\nu0 = "sin(pi*x)"\nn = {n}\n[solve]\nsteps = 2\n'
@@ -49,8 +49,8 @@ def test_the_limits_of_nested_control_groups_count(tmp_path):
 
 
 def test_running_out_of_memory_is_one_line(monkeypatch, capsys):
-    monkeypatch.setattr(_cli, "_problem", lambda arguments: np.empty(2**58))
-    assert _cli.main(["solve", "heat-1d"]) == 2
+    monkeypatch.setattr(cli, "_problem", lambda arguments: np.empty(2**58))
+    assert cli.main(["solve", "heat-1d"]) == 2
     assert capsys.readouterr().err.startswith("plimex: error: out of memory (Unable to allocate")
 
 
@@ -72,7 +72,7 @@ def test_the_home_folder_works_wherever_a_path_does(tmp_path, monkeypatch):
     (tmp_path / "device.toml").write_text('device = "plimex.qubit"')
     (tmp_path / "problem").write_text('equation = "ode"\nt_end = 1\ny0 = "~/y0.csv"\nstiff = "A.csv"')
     flags = ["--steps", "1", "--device", "~/device.toml", "--out", "~/s.npz", "--plot", "~/s.png"]
-    assert _cli.main(["solve", "~/problem", *flags]) == 0
+    assert cli.main(["solve", "~/problem", *flags]) == 0
     assert plimex.load("~/s.npz").y[-1] == pytest.approx([0.5, -1], abs=3e-3)
     assert (tmp_path / "s.png").exists()
 
@@ -83,11 +83,16 @@ ROD = plimex.Heat(70, a=lambda x: 1 + x, u0=1, t_end=0.1)
 @pytest.mark.parametrize(
     ("place", "failure", "call", "remedy"),
     [
-        ("_linear.classical.splu", MemoryError(), lambda: plimex.solve(ROD, 2), "check=False"),
-        ("_linear.classical.splu", RuntimeError("SUPERLU_MALLOC fails"), lambda: plimex.solve(ROD), "give the steps"),
-        ("_linear.classical.splu", SystemError("gstrf"), lambda: plimex.solve_classical(ROD, 2), "coarser grid"),
-        ("_linear.singular.SingularValues", MemoryError(), lambda: plimex.schrodingerize(ROD, 2), "fewer steps"),
-        ("_emulator.oscillators.propagate", MemoryError(), lambda: plimex.solve(ROD, 2), "by_mode=True"),
+        ("_operators.classical.splu", MemoryError(), lambda: plimex.solve(ROD, 2), "check=False"),
+        (
+            "_operators.classical.splu",
+            RuntimeError("SUPERLU_MALLOC fails"),
+            lambda: plimex.solve(ROD),
+            "give the steps",
+        ),
+        ("_operators.classical.splu", SystemError("gstrf"), lambda: plimex.solve_classical(ROD, 2), "coarser grid"),
+        ("_operators.singular.SingularValues", MemoryError(), lambda: plimex.schrodingerize(ROD, 2), "fewer steps"),
+        ("_methods.schrodinger.oscillators.propagate", MemoryError(), lambda: plimex.solve(ROD, 2), "by_mode=True"),
         ("_circuits.pauli.words_of", MemoryError(), lambda: plimex.schrodingerize(ROD, 2).hamiltonian(), "coarser"),
     ],
 )
@@ -102,7 +107,7 @@ def test_running_out_of_memory_anywhere_is_a_refusal_with_a_remedy(monkeypatch, 
 
 def test_the_remedy_for_a_check_that_runs_out_of_memory_helps(monkeypatch):
     wanted = plimex.solve_classical(ROD, 2).y
-    monkeypatch.setattr("plimex._linear.classical.splu", lambda matrix: np.empty(2**58))
+    monkeypatch.setattr("plimex._operators.classical.splu", lambda matrix: np.empty(2**58))
     np.testing.assert_allclose(plimex.solve(ROD, 2, options=plimex.Options(check=False)).y, wanted, atol=2e-3)
 
 
@@ -168,7 +173,7 @@ def test_heat_in_four_dimensions_is_checked_with_no_factors_of_the_grid(monkeypa
         assert matrix.shape[0] < 15**4
         return scipy.sparse.linalg.splu(matrix)
 
-    monkeypatch.setattr("plimex._linear.classical.splu", of_coarse_grids)
+    monkeypatch.setattr("plimex._operators.classical.splu", of_coarse_grids)
     sol = plimex.solve(plimex.Heat(15, a=1.0, u0=1.0, t_end=0.01, dim=4), 1, 0.01)
     # One Euler step divides each sine mode by 1 + τλ.
     rates = (32 * np.sin(np.arange(1, 16) * np.pi / 32)) ** 2

@@ -54,15 +54,15 @@ def test_imports_run_down_the_pipeline(module):
 @pytest.mark.slow
 def test_no_modules_import_each_other():
     graph = {module: set(imports(module)) & set(MODULES) for module in MODULES}
-    assert "_flows.flow" in graph["_flows.damped"]
+    assert "_methods.schrodinger.flow" in graph["_methods.schrodinger.damped"]
     order = list(graphlib.TopologicalSorter(graph).static_order())  # which raises on a cycle
-    assert order.index("_results.solution") < order.index("_api.plan")
+    assert order.index("_api.solution") < order.index("_api.plan")
 
 
 @pytest.mark.slow
 def test_importing_loads_nothing_heavy_and_a_solve_no_plots_or_vendors():
     script = """
-import pickle, sys, plimex._cli
+import pickle, sys, plimex._api.cli
 assert not {"numpy", "pennylane"} & set(sys.modules)
 import numpy, pennylane
 before, random, errors = set(sys.modules), pickle.dumps(numpy.random.get_state()), numpy.geterr()

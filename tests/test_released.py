@@ -11,9 +11,8 @@ import pytest
 from cases import complex_pair, scalar
 
 import plimex
-from plimex._flows import damped, kernel, richardson
-from plimex._planning import p_grid, profiles, search, sizing
-from plimex._precondition import block, conditioned, dense, diagonal, spectral, user_start
+from plimex._encodings import block, conditioned, dense, diagonal, spectral, user_start
+from plimex._methods.schrodinger import damped, kernel, p_grid, profiles, richardson, search, sizing
 
 RELEASED = Path(__file__).parent / "data" / "released"
 FIRST = RELEASED / "0.1.0"

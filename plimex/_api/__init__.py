@@ -1,1 +1,1 @@
-"""The public entry points."""
+"""The public face: whole solves, plans, solutions, the paper's estimates, and the command."""

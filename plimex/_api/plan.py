@@ -12,23 +12,22 @@ from .._base.options import Trotter, evolution_of
 from .._circuits import pauli, qasm
 from .._circuits.circuit import Circuit
 from .._circuits.pieces import pieces_of
-from .._costs import counting, totals
-from .._costs.resources import Resources
-from .._drivers import further, one_number, running, windowed
-from .._drivers.planned import Planned
 from .._files import output
 from .._files.text import FilePath
 from .._methods.modes import SHORT
 from .._methods.prepared import Prepared
+from .._methods.schrodinger.design import Design
 from .._methods.schrodinger.prepared import Schrodingerized
-from .._pennylane.operations import Hamiltonian, Operation, pauli_sum, placed
-from .._planning.design import Design
-from .._readout import amplitudes
-from .._readout.quantities import Estimate
-from .._readout.weights import Levels, levels
-from .._results.solution import Solution
+from .._run import amplitudes, counting, totals
 from .._run import shots as sampled
 from .._run.job import Job
+from .._run.operations import Hamiltonian, Operation, pauli_sum, placed
+from .._run.quantities import Estimate
+from .._run.resources import Resources
+from .._run.weights import Levels, levels
+from . import further, one_number, running, windowed
+from .planned import Planned
+from .solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -403,7 +402,7 @@ class Plan:
             >>> plan.plot().axes[0].get_xlabel()
             '$p$'
         """
-        from .._results import plotting
+        from . import plotting
 
         prepared = self._schrodingerized
         evolved = None if state is None else amplitudes.checked_state(prepared, state)

@@ -12,12 +12,12 @@ from .._base.entry import public
 from .._base.errors import InputError, PlimexError
 from .._base.options import Options
 from .._base.validate import refusal
-from .._drivers import requests
+from .._classical.request import Request
 from .._files.equations import EQUATIONS, TYPED_ODE, Kind
 from .._files.text import FilePath, known_keys, read_toml
 from .._files.values import Values, lowercase
 from .._problems.base import Problem
-from .._schemes.request import Request
+from . import requests
 
 _TRIED_UNKNOWNS = 2**16  # up to here, trying the file's functions on the grid takes no noticeable time
 _OPTIONS = ("flow", "check", "mitigate", "work_qubits", "refine", "window", "max_rounds")

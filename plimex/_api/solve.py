@@ -4,14 +4,14 @@ from typing import Any
 
 from .._base.entry import public
 from .._base.options import Options, Trotter
-from .._drivers import requests, windowed, windows
-from .._drivers.fronts import assessed
-from .._drivers.planned import Planned
+from .._classical.tableaus import Scheme
 from .._problems.base import Problem
-from .._results.solution import Solution
 from .._run.job import Job
-from .._schemes.tableaus import Scheme
+from . import requests, windowed, windows
+from .fronts import assessed
 from .plan import Plan
+from .planned import Planned
+from .solution import Solution
 
 
 @public

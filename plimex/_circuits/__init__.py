@@ -1,1 +1,1 @@
-"""From a lifted problem to gates, and from gates to PennyLane operations."""
+"""Gates, block encodings and Hamiltonian simulation, and what each does to a state vector. It knows no method."""

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from .._base.errors import InputError
-from .._planning.generator import Generator
 from . import gates
 from .gates import Gate, Repeat
+from .generator import Generator
 from .lowering import cnots_and_depth
 
 T_PER_AND = 4  # Gidney, Quantum 2, 74 (2018)

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from .._base import memory
-from .._planning.generator import Generator
 from . import gates
 from .circuit import GateCounts
 from .gates import Gate, Repeat
+from .generator import Generator
 from .pieces import Piece, gathered
 from .product import Product, sweeps
 

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._linear.matrices import rows_of
-from .._planning.generator import Generator
+from .._operators.matrices import rows_of
 from . import gates
 from .bands import Bands, Move, effort, registers_of
 from .expansion import Terms, expand, walsh
 from .gates import Gate, lowest_bit
+from .generator import Generator
 
 _MOST_BANDS = 256  # a matrix with more has no structure that bands would show
 

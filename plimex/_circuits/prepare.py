@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._linear import spectra
+from .._methods.schrodinger.design import Design
+from .._operators import spectra
 from .._operators.semidiscrete import Start
-from .._planning.design import Design
 from . import gates, multiplexer, user_state
 from .circuit import Chain, Circuit, Fourier, GateCounts, register
 from .expansion import expand

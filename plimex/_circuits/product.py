@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import groupby
 
-from .._planning.generator import Generator
 from . import gates
 from .bands import Move, effort
 from .circuit import Circuit, GateCounts, register
 from .gates import Gate, Repeat
+from .generator import Generator
 from .lowering import family
 from .pieces import Piece, Projected
 

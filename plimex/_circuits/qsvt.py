@@ -15,7 +15,7 @@ from .._base import progress
 from .._base.errors import PlimexError
 from . import gates, phases
 from .circuit import Circuit, Emulated, GateCounts
-from .encodings.algebra import Encoding, Work, adjoint, joined
+from .encodings import Encoding, Work, adjoint, joined
 from .gates import ALWAYS, Control, Gate, Repeat
 
 # The emulator's encoding has an alpha this much above the matrix's norm, so that √(1 − x²) is a short series.

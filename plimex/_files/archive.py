@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from .._accuracy.course import Course
-from .._accuracy.dense import Dense, Rims, is_rim
-from .._accuracy.interpolation import Interval
-from .._accuracy.report import Accuracy
 from .._base import memory
 from .._base.errors import PlimexError
 from .._base.validate import refusal
+from .._classical.course import Course
+from .._classical.dense import Dense, Rims, is_rim
+from .._classical.interpolation import Interval
+from .._classical.report import Accuracy
 from .._operators.layout import Field
 from .output import replacing, writable
 from .text import FilePath, regular_file

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._accuracy.interpolation import Interval
-from .._accuracy.report import Accuracy, Expectation, read_causes
-from .._accuracy.rescaling import Rescaling
-from .._schemes.swing import Swings
+from .._classical.interpolation import Interval
+from .._classical.report import Accuracy, Expectation, read_causes
+from .._classical.rescaling import Rescaling
+from .._classical.swing import Swings
 from .json_arrays import array, listed
 
 

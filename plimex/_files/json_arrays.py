@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._linear import spectra
-from .._linear.matrices import BlockMatrix
+from .._operators import spectra
+from .._operators.matrices import BlockMatrix
 
 
 def listed(values: np.ndarray) -> Any:

@@ -13,12 +13,12 @@ from typing import Any
 from .._base.budget import ErrorBudget, GateShares
 from .._base.errors import InputError, PlimexError
 from .._base.validate import refusal
-from .._linear.system import LinearSystem
-from .._planning.design import Design
-from .._planning.goal import Goal
-from .._schemes.request import Request
-from .frozen import flows, systems, weights
-from .frozen.signature import Signature, agree
+from .._classical.request import Request
+from .._methods.goal import Goal
+from .._methods.schrodinger import frozen_flows, frozen_systems, frozen_weights
+from .._methods.schrodinger.design import Design
+from .._methods.schrodinger.frozen_signature import Signature, agree
+from .._operators.system import LinearSystem
 from .text import FilePath
 
 FORMATS = (1, 2)
@@ -71,10 +71,12 @@ def design_with(signature: list[float], readout: Any, linear: LinearSystem, goal
     stored, goal = Signature(*signature), replace(goal, budget=_budget(goal), shots=True)
     loads_y0 = linear.equation.start is not None and not linear.continuous
     for damped in _kinds_of_flow(linear, goal):
-        for plain in systems.offered(linear, goal.precondition):
+        for plain in frozen_systems.offered(linear, goal.precondition):
             with suppress(PlimexError, ArithmeticError, ValueError):  # the numbers are damaged, or of another system
-                for weighted in weights.fitting(weights.with_y0(linear, plain) if loads_y0 else plain, damped, stored):
-                    for design in flows.designs(weighted, damped, stored, linear, goal):
+                for weighted in frozen_weights.fitting(
+                    frozen_weights.with_y0(linear, plain) if loads_y0 else plain, damped, stored
+                ):
+                    for design in frozen_flows.designs(weighted, damped, stored, linear, goal):
                         if design.qubits == stored.qubits and all(map(agree, design.signature, stored)):
                             return design
     return None

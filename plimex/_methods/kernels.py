@@ -13,7 +13,7 @@ import numpy as np
 import scipy.fft
 
 from .._circuits import gates, phases
-from .._circuits.encodings.algebra import (
+from .._circuits.encodings import (
     IDENTITY,
     After,
     Conjugated,
@@ -27,7 +27,7 @@ from .._circuits.encodings.algebra import (
     product,
 )
 from .._circuits.gates import Gate, on
-from .._linear.matrices import BlockMatrix, adjoint
+from .._operators.matrices import BlockMatrix, adjoint
 
 
 def bordered(H: Encoding, source: Encoding, coupling: float, flag: int) -> Encoding:

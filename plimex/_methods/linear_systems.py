@@ -10,12 +10,12 @@ import numpy as np
 from .._base.budget import ErrorBudget
 from .._base.errors import PlimexError
 from .._base.options import Options
-from .._linear import spectra
-from .._linear.assembled import largest
-from .._planning.goal import Goal
-from .._precondition import order, ranking
-from .._precondition.conditioned import SOLVED, Conditioned
-from .._precondition.extrapolation import limit
+from .._encodings import order, ranking
+from .._encodings.conditioned import SOLVED, Conditioned
+from .._encodings.extrapolation import limit
+from .._operators import spectra
+from .._operators.assembled import largest
+from .goal import Goal
 from .method import Equation
 from .prepared import Prepared
 

@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from .._files.counts import Counts
-from .._linear.classical import Reference
-from .._linear.system import LinearSystem
-from .._planning.goal import Goal
+from .._operators.classical import Reference
+from .._operators.system import LinearSystem
+from .goal import Goal
 from .prepared import Prepared
 
 

@@ -14,16 +14,16 @@ from .._base.errors import InputError
 from .._base.options import Trotter
 from .._circuits import gates
 from .._circuits.circuit import Chain, Circuit, register
-from .._circuits.encodings.oracles import Oracles
 from .._circuits.gates import Gate
 from .._circuits.prepare import loading_where
-from .._files import systems
+from .._encodings.bounds import SystemBounds
+from .._encodings.oracles import Oracles
 from .._files.counts import Counts
 from .._files.json_arrays import marks
-from .._linear import spectra
-from .._linear.assembled import AssembledSystem
-from .._planning.goal import Goal
-from .._precondition.bounds import SystemBounds
+from .._operators import spectra
+from .._operators.assembled import AssembledSystem
+from . import stored_systems
+from .goal import Goal
 from .modes import SHORT, Modes
 
 
@@ -243,7 +243,7 @@ class Prepared(ABC):
 
     def stored(self) -> dict[str, Any]:
         """As JSON values, for `Method.restored`."""
-        return systems.table_of(self.bounds, self.oracles.layout)
+        return stored_systems.table_of(self.bounds, self.oracles.layout)
 
     def resumed(self, counts: Counts) -> Self:
         """With any choices about the gates that the run of these `counts` began with."""

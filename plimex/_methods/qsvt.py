@@ -18,18 +18,17 @@ from .._base.budget import ROUNDING
 from .._base.errors import InputError
 from .._circuits import gates
 from .._circuits.circuit import Chain, Circuit, Gates
-from .._circuits.encodings.algebra import Encoding, Work
-from .._circuits.encodings.oracles import NO_SHORT_CIRCUIT, Oracles, WorkQubits
+from .._circuits.encodings import Encoding, Work
 from .._circuits.gates import Gate, on
 from .._circuits.qsvt import IDEAL_MARGIN, IdealTransform, SingularValueTransform
-from .._files import systems
+from .._encodings import extrapolation, order
+from .._encodings.conditioned import NO_NORM, SOLVED, Conditioned
+from .._encodings.oracles import NO_SHORT_CIRCUIT, Oracles, WorkQubits
 from .._files.counts import Counts
-from .._linear import spectra
-from .._linear.system import LinearSystem
-from .._planning.goal import Goal
-from .._precondition import extrapolation, order
-from .._precondition.conditioned import NO_NORM, SOLVED, Conditioned
-from . import kernels
+from .._operators import spectra
+from .._operators.system import LinearSystem
+from . import kernels, stored_systems
+from .goal import Goal
 from .kernels import Bordered, Mirror
 from .linear_systems import best_system, with_norm
 from .method import Equation, Method
@@ -64,8 +63,8 @@ class QSVTMethod(Method):
     def restored(self, counts: Counts, equation: Equation, goal: Goal) -> Prepared | None:
         if (table := counts.design) is None:
             return None
-        bounds, linear = systems.bounds_of(table, equation.system, Conditioned), equation.system
-        oracles = Oracles(bounds, systems.layout_of(table, linear), linear.equation.start, linear)
+        bounds, linear = stored_systems.bounds_of(table, equation.system, Conditioned), equation.system
+        oracles = Oracles(bounds, stored_systems.layout_of(table, linear), linear.equation.start, linear)
         return Reflection(goal=goal, oracles=oracles, ripple=table["ripple"])
 
 

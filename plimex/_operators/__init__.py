@@ -1,1 +1,1 @@
-"""Operators as short sums of products of declared factors, and their readings."""
+"""Operators as short sums of products, and the linear systems and spectra that they make."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base import validate
 from .._base.errors import InputError
-from .._linear.coupling import Coupling
+from .._operators.coupling import Coupling
 from .._operators.nonlinear import Nonlinear
 from .._operators.operator import Operator
 from .._operators.semidiscrete import Semidiscrete

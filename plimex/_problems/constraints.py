@@ -12,7 +12,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from .._base.errors import InputError
-from .._linear.classical import factorise
+from .._operators.classical import factorise
 from .._operators.nonlinear import Nonlinear
 from .._operators.semidiscrete import Semidiscrete
 

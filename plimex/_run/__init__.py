@@ -1,1 +1,1 @@
-"""Running a plan: devices, whole or mode by mode, with a state vector or with shots."""
+"""Counting a method's circuit, running it on a PennyLane device, and reading the answer out. It knows no method."""

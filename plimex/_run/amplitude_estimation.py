@@ -13,14 +13,14 @@ from .._circuits.circuit import Circuit
 from .._circuits.expansion import expand
 from .._circuits.gates import Gate
 from .._circuits.whole import amplified, then
-from .._linear import spectra
 from .._methods.prepared import Prepared
-from .._readout import estimation
-from .._readout.quantities import Estimate, Probe, Sums
-from .._readout.weighted_sum import WeightedSum
+from .._operators import spectra
+from . import estimation
 from .job import Job
+from .quantities import Estimate, Probe, Sums
 from .sampling import Experiment, Sampler
 from .shots import measured_bits
+from .weighted_sum import WeightedSum
 
 _MOST_ROUNDS = 2**14  # beyond any device; the list of a longer circuit's parts would take seconds to make
 _MOST_DENSE_ROUNDS = 16  # where each evolution is a dense exponential

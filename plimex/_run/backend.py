@@ -12,9 +12,9 @@ from .._base import memory, progress, validate
 from .._base.errors import InputError, PlimexError, brief
 from .._circuits.circuit import Circuit
 from .._files.profile import DeviceProfile, profile_of
-from .._pennylane import execution, gpu, plugins, tickets, vendors
-from .._pennylane.device import PlimexQubit
-from .._readout.record import Sent
+from . import execution, gpu, plugins, tickets, vendors
+from .device import PlimexQubit
+from .record import Sent
 
 _SMALLER = "use a smaller problem, or plimex.Options(by_mode=True), which holds one mode at a time"
 _DENSE_QUBITS = 11  # up to which default.qubit can exponentiate a Hamiltonian

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._methods.prepared import Prepared
-from .._readout import checks
-from .._readout.answer import Answer
-from . import modes, shots, state
+from . import checks, modes, shots, state
+from .answer import Answer
 from .job import Job
 
 

@@ -8,14 +8,13 @@ import numpy as np
 from .._base.errors import PlimexError, warn
 from .._circuits.whole import then
 from .._methods.prepared import Prepared
-from .._readout import estimation, quantities
-from .._readout.checks import check_unseen
-from .._readout.quantities import Estimate, Probe, Sums
-from .._readout.weighted_sum import SolutionNorms, WeightedSum
-from . import amplitude_estimation
+from . import amplitude_estimation, estimation, quantities
+from .checks import check_unseen
 from .job import Job
+from .quantities import Estimate, Probe, Sums
 from .sampling import Experiment, Sampler, probabilities, sampling
 from .shots import measured_bits
+from .weighted_sum import SolutionNorms, WeightedSum
 
 _FEW_COUNTS = 30  # below which a standard error from the counts is itself unsure
 _ENOUGH_COUNTS = 400  # for about 5%

@@ -10,12 +10,11 @@ from .._base import memory, progress
 from .._circuits.circuit import Circuit
 from .._methods.modes import Modes
 from .._methods.prepared import Prepared
-from .._readout import amplitudes
-from .._readout.answer import Answer
-from .._readout.record import Record, Sent
-from . import workers
+from . import amplitudes, workers
+from .answer import Answer
 from .backend import Backend
 from .job import Job
+from .record import Record, Sent
 
 _BLOCK_QUBITS = 22  # at most, for a block's circuit
 _LANE_QUBITS = 4  # the emulator's kernel is at its best from 16 modes

@@ -13,10 +13,10 @@ from .._circuits.circuit import Circuit
 from .._circuits.lowering import lower
 from .._files.counts import Counts
 from .._methods.prepared import Prepared
-from .._pennylane import execution, plugins, tickets, vendors
-from .._readout.record import Sent
+from . import execution, plugins, tickets, vendors
 from .backend import Backend
 from .job import Job
+from .record import Sent
 from .shares import Capacity, share, whole_counts
 
 _MOST_ROUTING = 100  # times as many gates, into which a compiler may turn a circuit

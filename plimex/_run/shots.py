@@ -12,19 +12,19 @@ from .._base.errors import InputError
 from .._base.options import Options
 from .._circuits import gates
 from .._circuits.circuit import Circuit, register
+from .._circuits.emulator import act
 from .._circuits.prepare import loading
 from .._circuits.whole import amplified, interference, then
-from .._emulator.actions import act
 from .._files.counts import Counts
-from .._linear import spectra
 from .._methods.prepared import Prepared
-from .._readout import mitigation, signs, stored
-from .._readout.answer import Answer
-from .._readout.decoder import Decoder, rounds_of
-from .._readout.record import Record
-from .._readout.signs import Setting, Tomography
+from .._operators import spectra
+from . import mitigation, signs, stored
+from .answer import Answer
+from .decoder import Decoder, rounds_of
 from .job import Job
+from .record import Record
 from .sampling import Experiment, Sampler, marginal, sampling
+from .signs import Setting, Tomography
 
 _LARGEST_DATA = 1e130  # whose square, times any number of shots, is still a double
 

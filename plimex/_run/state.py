@@ -7,10 +7,10 @@ from .._circuits.circuit import Circuit
 from .._circuits.gates import set_bits
 from .._circuits.whole import amplified, rounds_for
 from .._methods.prepared import Prepared
-from .._readout import amplitudes
-from .._readout.answer import Answer
-from .._readout.record import Record, Sent
+from . import amplitudes
+from .answer import Answer
 from .job import Job
+from .record import Record, Sent
 from .sampling import Experiment, probabilities
 
 

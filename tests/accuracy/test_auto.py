@@ -8,8 +8,8 @@ import pytest
 from numpy import exp, pi, sin
 
 import plimex
-from plimex._accuracy import choice
-from plimex._cli import main
+from plimex._api.cli import main
+from plimex._classical import choice
 
 pytestmark = pytest.mark.filterwarnings("error::plimex.GridWarning", "error::plimex.StepWarning")
 

@@ -8,8 +8,8 @@ import pytest
 from numpy import cos, exp, pi, sin
 
 import plimex
-from plimex._accuracy import space
-from plimex._cli import main
+from plimex._api.cli import main
+from plimex._classical import space
 
 
 def mode(t, *points):

@@ -8,7 +8,7 @@ import pytest
 from numpy import cos, exp, sin
 
 import plimex
-from plimex._accuracy.interpolation import along
+from plimex._classical.interpolation import along
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -6,7 +6,7 @@ import pytest
 import scipy.linalg as la
 
 import plimex
-from plimex._accuracy import rescaling
+from plimex._classical import rescaling
 
 TOL = 1e-3
 

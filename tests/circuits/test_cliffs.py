@@ -7,7 +7,7 @@ import pytest
 from cases import error
 
 import plimex
-from plimex._files import designs
+from plimex._methods.schrodinger import stored
 
 DAMPED = plimex.Options(flow="damped")  # so that plans which are compared have one flow
 
@@ -58,7 +58,7 @@ def test_a_closed_boundary_with_drift_keeps_the_condition_number_flat():
     assert fine._design.bounds.condition < 1.3 * coarse._design.bounds.condition
     assert error(fine.run(), plimex.solve_classical(fokker_planck(255), 8)) < 1e-3
     design = fine._design
-    stored = json.loads(json.dumps(designs.table_of(design)))
+    table = json.loads(json.dumps(stored.table_of(design)))
     assert (
-        designs.design_of(stored, fine._planned.prepared.design.linear, design.goal).system.basis == design.system.basis
+        stored.design_of(table, fine._planned.prepared.design.linear, design.goal).system.basis == design.system.basis
     )

@@ -12,7 +12,7 @@ from sparse_state import block
 import plimex
 from plimex import Trotter
 from plimex._methods.schrodinger.prepared import Schrodingerized
-from plimex._readout import selection
+from plimex._run import selection
 
 DEVICES = ["plimex.qubit", "lightning.qubit", "default.qubit"]
 SHORT = Trotter("structured", 2, 2)

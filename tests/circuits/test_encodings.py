@@ -9,15 +9,14 @@ from cases import linear_system
 from sparse_state import gates_of, image, run
 
 import plimex
-from plimex._circuits import gates
+from plimex._circuits import encode_bands, encodings, gates
 from plimex._circuits.bands import Register
-from plimex._circuits.encodings import algebra, matrices
-from plimex._circuits.encodings.algebra import Work
-from plimex._circuits.encodings.diagonals import diagonal, table
-from plimex._circuits.encodings.sources import right_side
-from plimex._circuits.encodings.symmetric import Encoder
-from plimex._precondition import as_gates
-from plimex._precondition.diffusion_terms import Diffusion
+from plimex._circuits.encode_diagonals import diagonal, table
+from plimex._circuits.encodings import Work
+from plimex._encodings import as_gates
+from plimex._encodings.diffusion_gates import Encoder
+from plimex._encodings.diffusion_terms import Diffusion
+from plimex._encodings.source_gates import right_side
 
 RNG = np.random.default_rng(0)
 
@@ -33,16 +32,16 @@ def assert_holds(encoding, matrix, room=0):
 def test_sums_products_and_dilations(room):
     a, b = RNG.standard_normal(8), RNG.standard_normal(8) + 1j * RNG.standard_normal(8)
     A, B, S = np.diag(a), np.diag(b), np.roll(np.eye(8), 1, axis=0)
-    first, second, shift = table(a, range(3)), table(b, range(3)), matrices.shift(Register(0, 3, 8), 1)
+    first, second, shift = table(a, range(3)), table(b, range(3)), encode_bands.shift(Register(0, 3, 8), 1)
     mixed, M = (
-        algebra.lcu([-2 * first, algebra.product(second, shift), 1j * matrices.shift(Register(0, 3, 8), -1)]),
+        encodings.lcu([-2 * first, encodings.product(second, shift), 1j * encode_bands.shift(Register(0, 3, 8), -1)]),
         -2 * A + B @ S + 1j * S.T,
     )
     assert_holds(mixed, M, room)
-    assert_holds(algebra.plus_adjoint(mixed), M + M.conj().T, room)
-    assert_holds(algebra.dilation(mixed, 3), np.block([[0 * M, -1j * M.conj().T], [1j * M, 0 * M]]), room)
-    assert_holds(algebra.restricted(first, (24, 8)), np.kron(np.diag([0, 1, 0, 0]), A), room)
-    both = algebra.direct_sum([(gates.on(3, 0), first), (gates.on(3), 0.1 * second)])
+    assert_holds(encodings.plus_adjoint(mixed), M + M.conj().T, room)
+    assert_holds(encodings.dilation(mixed, 3), np.block([[0 * M, -1j * M.conj().T], [1j * M, 0 * M]]), room)
+    assert_holds(encodings.restricted(first, (24, 8)), np.kron(np.diag([0, 1, 0, 0]), A), room)
+    both = encodings.direct_sum([(gates.on(3, 0), first), (gates.on(3), 0.1 * second)])
     assert_holds(both, np.diag(np.r_[a, 0.1 * b]), room)
 
 
@@ -52,14 +51,14 @@ def test_a_banded_matrix_with_boundaries_and_two_fields(n, masks):
     line = np.pad(np.diag(np.full(n - 1, 0.7), 1) - np.diag(np.arange(1.0, n), -1), (0, 8 - n))
     matrix = np.kron([[1, 2j], [0.5, 0]], line) + np.diag(RNG.standard_normal(16))
     registers = [Register(3, 1, 2), Register(0, 3, 8)]
-    assert_holds(matrices.banded(sp.csr_array(matrix), registers, 0.0, masks), matrix, room=3)
+    assert_holds(encode_bands.banded(sp.csr_array(matrix), registers, 0.0, masks), matrix, room=3)
     hermitian = matrix + matrix.conj().T
-    assert_holds(matrices.hermitian_banded(sp.csr_array(hermitian), registers, 0.0, masks), hermitian)
+    assert_holds(encode_bands.hermitian_banded(sp.csr_array(hermitian), registers, 0.0, masks), hermitian)
 
 
 def test_the_periodic_laplacian_of_16_points_takes_at_most_72_cnots():
     matrix = np.roll(np.eye(16), 1, 0) + np.roll(np.eye(16), -1, 0) - 2 * np.eye(16)
-    encoding = matrices.hermitian_banded(sp.csr_array(matrix), [Register(0, 4, 16)], 0.0, masks=False)
+    encoding = encode_bands.hermitian_banded(sp.csr_array(matrix), [Register(0, 4, 16)], 0.0, masks=False)
     assert_holds(encoding, matrix, room=3)
     assert (encoding.alpha, encoding.gate_counts(4, room=3).cnots <= 72) == (4, True)
 

@@ -11,8 +11,8 @@ from cases import error, state_of
 from sparse_state import run
 
 import plimex
-from plimex._cli import main
-from plimex._precondition import as_gates
+from plimex._api.cli import main
+from plimex._encodings import as_gates
 
 HUGE = 2**20 - 1
 

@@ -14,10 +14,10 @@ import plimex
 from plimex._circuits import gates
 from plimex._circuits.bands import Register
 from plimex._circuits.circuit import GateCounts
-from plimex._circuits.encodings.algebra import dilation
-from plimex._circuits.encodings.diagonals import diagonal, graded
-from plimex._circuits.encodings.schrodinger import HamiltonianEncoding
-from plimex._circuits.qsp import QSP
+from plimex._circuits.encode_diagonals import diagonal, graded
+from plimex._circuits.encodings import dilation
+from plimex._methods.schrodinger.hamiltonian import HamiltonianEncoding
+from plimex._methods.schrodinger.qsp import QSP
 
 
 def pickled(value):

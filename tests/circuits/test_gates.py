@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from plimex._circuits import gates
 from plimex._circuits.circuit import Fourier
+from plimex._circuits.emulator import rotate
 from plimex._circuits.expansion import expand, walsh
 from plimex._circuits.gates import Gate
 from plimex._circuits.lowering import cnots_and_depth, lower
 from plimex._circuits.prepare import loading
-from plimex._emulator.actions import rotate
 
 seeds = st.integers(0, 10**6)
 

@@ -9,9 +9,9 @@ from cases import linear_system
 from sparse_state import gates_of, image, run
 
 import plimex
-from plimex._circuits.encodings.responses import ModalEncoder
-from plimex._precondition import as_gates
-from plimex._precondition.mode_responses import Modal
+from plimex._encodings import as_gates
+from plimex._encodings.mode_response_gates import ModalEncoder
+from plimex._encodings.mode_responses import Modal
 
 RNG = np.random.default_rng(0)
 

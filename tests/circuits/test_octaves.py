@@ -7,8 +7,8 @@ from cases import error, linear_system
 from sparse_state import gates_of, run
 
 import plimex
-from plimex._circuits.encodings.by_octave import OctaveEncoder
-from plimex._precondition import as_gates
+from plimex._encodings import as_gates
+from plimex._encodings.octave_gates import OctaveEncoder
 
 pytestmark = pytest.mark.filterwarnings("ignore::plimex.PlimexWarning")
 RNG = np.random.default_rng(0)

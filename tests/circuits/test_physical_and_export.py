@@ -7,7 +7,7 @@ from cases import complex_pair, scalar
 
 import plimex
 from plimex import Options
-from plimex._costs.physical import machine
+from plimex._run.physical import machine
 
 CLIFFORD_T = {"T", "CNOT", "Hadamard", "S", "X", "Y", "Z"}
 

@@ -11,11 +11,11 @@ import plimex
 from plimex._circuits import phases
 from plimex._circuits.bands import registers_of
 from plimex._circuits.circuit import GateCounts, register
-from plimex._circuits.encodings.algebra import Work
-from plimex._circuits.encodings.matrices import banded
+from plimex._circuits.emulator import act
+from plimex._circuits.encode_bands import banded
+from plimex._circuits.encodings import Work
 from plimex._circuits.gates import on
 from plimex._circuits.qsvt import IDEAL_MARGIN, IdealTransform, SingularValueTransform
-from plimex._emulator.actions import act
 
 G = np.diag([1.0, -0.4j, 0.7, 0.1]) + np.diag([0.5, 0.3 + 0.2j, -0.8], -1)  # which is not normal
 

@@ -12,7 +12,7 @@ import plimex
 from plimex import Options, Trotter
 from plimex._circuits.circuit import Chain
 from plimex._circuits.lowering import lower
-from plimex._pennylane.operations import placed
+from plimex._run.operations import placed
 
 
 @pytest.mark.slow

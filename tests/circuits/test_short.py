@@ -9,7 +9,7 @@ from scipy.stats import unitary_group
 import plimex
 from plimex import Options
 from plimex._circuits import multiplexed
-from plimex._circuits.short import ShortCircuits
+from plimex._methods.schrodinger.short import ShortCircuits
 
 STEP = plimex.Heat(4, a=1.0, u0=lambda x: 1.0 * (x < 0.5), t_end=0.05)
 

@@ -14,7 +14,7 @@ import plimex
 from plimex._circuits import gates
 from plimex._circuits.circuit import GateCounts
 from plimex._circuits.gates import Gate
-from plimex._pennylane.estimator import rotation_cost
+from plimex._run.estimator import rotation_cost
 
 CLIFFORD_T = {"T", "CNOT", "Hadamard", "S", "X", "Y", "Z"}
 PAULIS = [qml.matrix(pauli(0)) for pauli in (qml.X, qml.Y, qml.Z)]

@@ -7,8 +7,8 @@ from cases import error, linear_system
 from sparse_state import image
 
 import plimex
-from plimex._circuits.encodings.words import WordEncoder
-from plimex._precondition import as_gates
+from plimex._encodings import as_gates
+from plimex._encodings.pauli_gates import WordEncoder
 
 RNG = np.random.default_rng(0)
 

@@ -19,9 +19,9 @@ from scipy.special import jv
 
 import plimex
 from plimex import PlimexError
-from plimex._emulator import kernel, pattern, series, threads
-from plimex._emulator.chebyshev import propagate, run, work
-from plimex._planning.generator import Generator
+from plimex._circuits import chebyshev_kernel, chebyshev_pattern, chebyshev_series, threads
+from plimex._circuits.chebyshev import propagate, run, work
+from plimex._circuits.generator import Generator
 
 FOURIER = (-4.4, 2.2, 1.1, 0.55, 0.275)
 
@@ -140,7 +140,7 @@ def test_a_loose_accuracy_is_met_with_less_work(accuracy):
 
 @pytest.mark.parametrize("angle", [1e-6, 0.5, 30.0, 1e4])
 def test_the_degree_is_enough_and_hardly_more(angle):
-    degree = int(series.degree(np.array(angle), 1e-12))
+    degree = int(chebyshev_series.degree(np.array(angle), 1e-12))
     tails = 2 * np.abs(jv(np.arange(degree + 200, 0, -1), angle)).cumsum()[::-1]
     needed = int(np.argmax(tails <= 1e-12))
     assert needed <= degree <= 1.01 * needed + 5
@@ -148,14 +148,14 @@ def test_the_degree_is_enough_and_hardly_more(angle):
 
 @pytest.mark.parametrize("real", [True, False])
 def test_tiles_and_short_calls_change_nothing(monkeypatch, real):
-    monkeypatch.setattr(pattern, "_CACHED_ROWS", 8)
-    monkeypatch.setattr(pattern, "_LEAST_TILE", 1)
-    monkeypatch.setattr(series, "_TILED_ROWS", 21)
-    monkeypatch.setattr(series, "_CALL_ENTRIES", 500)
+    monkeypatch.setattr(chebyshev_pattern, "_CACHED_ROWS", 8)
+    monkeypatch.setattr(chebyshev_pattern, "_LEAST_TILE", 1)
+    monkeypatch.setattr(chebyshev_series, "_TILED_ROWS", 21)
+    monkeypatch.setattr(chebyshev_series, "_CALL_ENTRIES", 500)
     shuffle = np.random.default_rng(0).permutation(64)
     A = np.triu(np.tril(noise(64, 64), 3), -2)[np.ix_(shuffle, shuffle)]
     generator, state = generator_of(A.real if real else A, (0.5, -1.0)), noise(4, 64)
-    assert pattern.arrange(generator.A, shuffle).tile < 8
+    assert chebyshev_pattern.arrange(generator.A, shuffle).tile < 8
     assert_exact(propagate(generator, 3.0, state), generator, 3.0, state)
 
 
@@ -225,14 +225,14 @@ def test_the_bar_follows_a_long_job(monkeypatch):
 
 @pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_stops_every_thread(monkeypatch):
-    advance, first = kernel.advance, threading.Lock()
+    advance, first = chebyshev_kernel.advance, threading.Lock()
 
     def interrupting(*arguments):
         if first.acquire(blocking=False):
             _thread.interrupt_main()
         advance(*arguments)
 
-    monkeypatch.setattr(kernel, "advance", interrupting)
+    monkeypatch.setattr(chebyshev_kernel, "advance", interrupting)
     with pytest.raises(KeyboardInterrupt):
         run(generator_of(matrix()), 1e10, noise(32, 16), threads=2)  # days of work
     for thread in threading.enumerate():

@@ -9,9 +9,9 @@ from pennylane import I, X, Y, Z
 
 from plimex import PlimexError
 from plimex._base import memory
-from plimex._emulator import chebyshev
-from plimex._pennylane import hamiltonian
-from plimex._pennylane.hamiltonian import evolve
+from plimex._circuits import chebyshev
+from plimex._run import hamiltonian
+from plimex._run.hamiltonian import evolve
 
 
 def gaussian(shape, seed=0):

@@ -6,7 +6,8 @@ import scipy.linalg as la
 from cases import complex_pair, stiff_pair
 
 import plimex
-from plimex._emulator import chebyshev, oscillators
+from plimex._circuits import chebyshev
+from plimex._methods.schrodinger import oscillators
 
 PROBLEMS = {
     "real": (stiff_pair(0.1), "diagonal"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import plimex
-from plimex._schemes.pulses import scan
+from plimex._classical.pulses import scan
 
 DOSE = "200*(8 <= mod(t, 24) < 8.25)"
 

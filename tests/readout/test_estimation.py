@@ -9,8 +9,8 @@ import plimex
 from plimex import Options
 from plimex._circuits import whole
 from plimex._circuits.circuit import Chain
-from plimex._pennylane.operations import placed
-from plimex._readout import estimation
+from plimex._run import estimation
+from plimex._run.operations import placed
 
 
 def trials(shots, seeds):

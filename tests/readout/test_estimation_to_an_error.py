@@ -11,8 +11,8 @@ import plimex
 from plimex import Options
 from plimex._circuits.circuit import GateCounts
 from plimex._circuits.whole import Amplified
-from plimex._costs.counting import _t_gates
-from plimex._readout import estimation
+from plimex._run import estimation
+from plimex._run.counting import _t_gates
 from plimex._run.sampling import Sampler
 
 DECAY = plimex.LinearODE([1.0, -2.0], 1.0, stiff=[[-1.0, 0.5], [0.0, -2.0]])

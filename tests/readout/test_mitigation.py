@@ -9,8 +9,8 @@ import pytest
 
 import plimex
 from plimex import Options
-from plimex._pennylane import fakes
-from plimex._pennylane.device import PlimexQubit
+from plimex._run import fakes
+from plimex._run.device import PlimexQubit
 
 PROBLEM = plimex.Heat(2, a=1.0, u0=lambda x: 1.0 * (x < 0.5), t_end=0.05)
 REFERENCE = plimex.solve_classical(PROBLEM, 2)

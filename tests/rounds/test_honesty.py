@@ -9,9 +9,9 @@ from no_solvers import SolverCalled, no_solvers
 
 import plimex
 from plimex import Options
-from plimex._drivers import rounds
-from plimex._readout.answer import Answer
+from plimex._api import rounds
 from plimex._run import driver
+from plimex._run.answer import Answer
 from plimex._run.backend import Backend
 
 PAIR = plimex.ODE(lambda t, y: [-y[0] * y[1], y[0] - y[1] ** 2], [1.0, 0.5], 2.0)

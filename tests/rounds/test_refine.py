@@ -10,7 +10,7 @@ import pytest
 
 import plimex
 from plimex import Options
-from plimex._linear import classical, system
+from plimex._operators import classical, system
 
 HEAT = plimex.Heat(16, a=1, u0=lambda x: 1.0 * (x < 0.5), t_end=0.05)
 PAIR = plimex.LinearODE([1, -2], 1.0, stiff=[[-3, 1], [0.5, -2]], nonstiff=[[0, 1], [-1, 0]], source=[1, 0])
@@ -161,7 +161,7 @@ def test_a_run_resumes_with_its_own_steps_where_others_would_now_be_chosen(tmp_p
         return plimex.solve(problem, tol=0.01, shots=10**6, seed=0, options=options, **more)
 
     first = run(cubic())
-    monkeypatch.setattr("plimex._schemes.trajectory._SAFETY", 0.7)
+    monkeypatch.setattr("plimex._classical.trajectory._SAFETY", 0.7)
     assert not np.array_equal(plimex.solve_classical(cubic(), tol=0.01).t, first.t)
     again = run(cubic())
     assert np.array_equal(again.t, first.t)

@@ -17,7 +17,7 @@ import pytest
 
 import plimex
 from plimex import Options
-from plimex._pennylane import plugins
+from plimex._run import plugins
 from plimex._run.shares import Capacity, share, whole_counts
 
 SHOTS = 6000

@@ -117,7 +117,7 @@ def test_counts_open_with_no_plan(tmp_path, monkeypatch, problem, settings, opti
     monkeypatch.setenv("HOME", str(tmp_path))
     options = Options(counts_file="~/counts.json", **options)
     sol = plimex.solve(problem, 1, 0.05, shots=10**7, seed=0, options=options, **settings)
-    monkeypatch.setattr("plimex._planning.search.search", None)
+    monkeypatch.setattr("plimex._methods.schrodinger.search.search", None)
     loaded = plimex.load("~/counts.json")
     assert (tmp_path / "counts.json").exists()
     assert cases.error(loaded, plimex.solve_classical(problem, 1, settings.get("scheme"))) < 0.05
@@ -156,10 +156,10 @@ def test_a_run_resumes_from_its_design_whatever_would_now_be_chosen(tmp_path, mo
 
     whole, record = run(), json.loads(path.read_text())
     path.write_text(json.dumps(record | {"jobs": record["jobs"][:3], "finished": False}))
-    monkeypatch.setattr("plimex._planning.search.search", None)
-    monkeypatch.setattr("plimex._circuits.steps._RAMP_CUTOFF", 1e-3)
-    monkeypatch.setattr("plimex._flows.damped._DAMPING_RATIO", 0.8)
-    monkeypatch.setattr("plimex._schemes.adaptive.LEAST_STEPS", 11)
+    monkeypatch.setattr("plimex._methods.schrodinger.search.search", None)
+    monkeypatch.setattr("plimex._methods.schrodinger.steps._RAMP_CUTOFF", 1e-3)
+    monkeypatch.setattr("plimex._methods.schrodinger.damped._DAMPING_RATIO", 0.8)
+    monkeypatch.setattr("plimex._classical.adaptive.LEAST_STEPS", 11)
     resumed = run()
     assert resumed.counts["jobs"] == record["jobs"]
     np.testing.assert_allclose(resumed.y, whole.y, atol=1e-12)

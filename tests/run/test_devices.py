@@ -13,7 +13,7 @@ from cases import error
 import plimex
 from plimex import Options
 from plimex._files.profile import profile_of
-from plimex._pennylane import execution, plugins
+from plimex._run import execution, plugins
 from plimex._run.backend import Backend
 
 PROFILES = Path(__file__).parents[2] / "devices"
@@ -206,7 +206,7 @@ def test_a_run_that_cannot_work_is_refused(settings, message):
 
 @pytest.mark.parametrize("device", ["plimex.qubit", "lightning.qubit"])
 def test_a_huge_run_is_refused_with_its_size_before_planning(device, monkeypatch):
-    monkeypatch.setattr("plimex._planning.search.search", None)
+    monkeypatch.setattr("plimex._methods.schrodinger.search.search", None)
     with pytest.raises(plimex.PlimexError, match="GiB"):
         plimex.solve(plimex.Heat(255, a=1, u0=1, t_end=0.1, dim=3), 4096, device=device)
 

@@ -11,7 +11,7 @@ import pennylane as qml
 import pytest
 
 import plimex
-from plimex._pennylane import plugins
+from plimex._run import plugins
 from plimex._run.backend import Backend
 
 CARDS = "0, GPU-aaaa, H100, 1024\n1, GPU-bbbb, H100, 65536\n2, GPU-cccc, H100, 4096\n"  # with their free MiB

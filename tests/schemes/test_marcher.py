@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import plimex
-from plimex._linear import system
+from plimex._operators import system
 
 G = 1 - np.sqrt(0.5)
 # Its two tableaus take the stages at different times.

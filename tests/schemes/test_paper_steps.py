@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import plimex
-from plimex._cli import main
+from plimex._api.cli import main
 
 ROD = plimex.Heat(7, a=1, u0=lambda x: np.sin(np.pi * x), t_end=0.1)
 

@@ -5,9 +5,9 @@ import pytest
 import scipy.linalg as la
 
 import plimex
-from plimex._linear.system import LinearSystem
-from plimex._precondition import diagonal
-from plimex._schemes.radau import NODES, RADAU5, SLOPES
+from plimex._classical.radau import NODES, RADAU5, SLOPES
+from plimex._encodings import diagonal
+from plimex._operators.system import LinearSystem
 
 STIFF, NONSTIFF = np.array([[-3.0, 1], [0.5, -2]]), np.array([[0, 2.0], [-1, 0]])
 MIXED = plimex.LinearODE([1, -2], 1.0, stiff=STIFF, nonstiff=NONSTIFF)

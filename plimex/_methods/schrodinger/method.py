@@ -5,19 +5,18 @@ from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
-from ..._circuits import short
-from ..._files import designs, legacy
+from ..._encodings import order
+from ..._files import legacy
 from ..._files.counts import Counts
-from ..._flows.flow import Bounds
-from ..._flows.kernel import Kernel
-from ..._linear.system import LinearSystem
-from ..._planning import search, sizing
-from ..._planning.goal import Goal
-from ..._precondition import order
+from ..._operators.system import LinearSystem
+from ..goal import Goal
 from ..linear_systems import with_norm
 from ..method import Equation, Method
 from ..modes import SHORT
 from ..prepared import Prepared
+from . import search, short, sizing, stored
+from .flow import Bounds
+from .kernel import Kernel
 from .prepared import Schrodingerized
 
 _OF_THE_WAVE = ("profile", "embedding", "K", "p_qubits", "recovery", "by_mode", "mitigate")
@@ -53,9 +52,9 @@ class IMEXMethod(Method):
 
     def restored(self, counts: Counts, equation: Equation, goal: Goal) -> Prepared | None:
         if counts.design is not None:
-            stored = designs.design_of(counts.design, equation.system, goal)
-            other_span = not self.takes_steps and not math.isclose(stored.flow.time, stored.system.span)
-            return None if other_span else Schrodingerized.of(stored)
+            design = stored.design_of(counts.design, equation.system, goal)
+            other_span = not self.takes_steps and not math.isclose(design.flow.time, design.system.span)
+            return None if other_span else Schrodingerized.of(design)
         goal = replace(goal, in_blocks=counts.run.get("evolution") == SHORT)
         design = legacy.design_with(counts.plan, counts.readout, equation.system, goal)
         return None if design is None else Schrodingerized.of(design)

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from ..._circuits import gates
+from ..._circuits.chebyshev import propagate
 from ..._circuits.circuit import Chain, Circuit, Gates, register
-from ..._circuits.evolution import Evolution
 from ..._circuits.prepare import Amplitudes, anchor_loading, initial_state
-from ..._circuits.short import ShortCircuits
 from ..._circuits.whole import interference, then
-from ..._emulator.chebyshev import propagate
-from ..._planning.design import Design
 from ..modes import Modes
+from .design import Design
+from .evolution import Evolution
+from .short import ShortCircuits
 
 
 class FourierModes(Modes):

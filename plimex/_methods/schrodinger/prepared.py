@@ -11,20 +11,19 @@ import numpy as np
 from ..._base import memory, progress
 from ..._base.errors import PlimexError
 from ..._base.options import Trotter
-from ..._circuits import prepare
+from ..._circuits import chebyshev, prepare
 from ..._circuits.circuit import Chain, Circuit, Fourier, register
-from ..._circuits.encodings.cheapest import oracles_of
-from ..._circuits.evolution import Evolution, ProductFormula, choose_evolution, product_formula
 from ..._circuits.gates import Gate
 from ..._circuits.whole import Automatic
-from ..._emulator import chebyshev
-from ..._files import designs, legacy
+from ..._files import legacy
 from ..._files.counts import Counts
-from ..._linear.matrices import Factored
-from ..._planning import sizing
-from ..._planning.design import Design
+from ..._operators.matrices import Factored
 from ..modes import SHORT, Modes
 from ..prepared import Prepared
+from . import sizing, stored
+from .cheapest_encoding import oracles_of
+from .design import Design
+from .evolution import Evolution, ProductFormula, choose_evolution, product_formula
 from .modes import FourierModes, ShortModes
 
 _SMALL_BLOCK = 128  # unknowns of a stage, up to which dense blocks are counted within seconds
@@ -262,7 +261,7 @@ class Schrodingerized(Prepared):
         return self.design.on_grid.signature
 
     def stored(self) -> dict[str, Any]:
-        table = designs.table_of(self.design.on_grid)
+        table = stored.table_of(self.design.on_grid)
         if isinstance(formula := self.propagator, ProductFormula):
             table["product formula"] = {"order": formula.order, "schedule": list(map(list, formula.schedule))}
         return table

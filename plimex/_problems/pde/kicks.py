@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ..._base.errors import InputError
 from ..._base.validate import refusal
-from ..._linear import classical
+from ..._operators import classical
 from ..._operators.factors import Grid, shape_of
 from ..._operators.impulses import Impulses
 from ..._operators.nonlinear import Nonlinear

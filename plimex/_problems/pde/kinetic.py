@@ -9,8 +9,8 @@ from numpy.polynomial.legendre import leggauss
 
 from ..._base.errors import warn
 from ..._base.validate import refusal
-from ..._linear.system import LARGEST_BLOCK
 from ..._operators.factors import Grid
+from ..._operators.system import LARGEST_BLOCK
 from .. import calculus
 from ..formulas import BUILT_IN, Formula, product
 from . import geometry

@@ -1,1 +1,0 @@
-"""The estimates behind `plimex.analysis`. Nothing on the quantum path imports this package."""

@@ -1,1 +1,0 @@
-"""What a plan costs: from its circuit, or from its outline where the grid is too large to hold."""

@@ -1,1 +1,0 @@
-"""What circuits do to a state vector, by the quickest exact means."""

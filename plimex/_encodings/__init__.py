@@ -1,0 +1,1 @@
+"""Preconditioners, the bounds on their systems, and those systems as gates."""

@@ -1,1 +1,0 @@
-"""Linear systems, their matrices, and bounds on them."""

@@ -1,1 +1,0 @@
-"""Equivalent forms of the block system whose flows are cheaper."""

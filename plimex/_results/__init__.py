@@ -1,1 +1,0 @@
-"""The solution that a user gets, and its plots."""

@@ -1,1 +1,0 @@
-"""Time steppers as data, and the block system that holds all their steps."""
