@@ -17,11 +17,17 @@ PACKAGE = Path(plimex.__file__).parent
 
 # Each may import only those before it.
 ORDER = """
-    _base _operators _linear _problems examples _schemes _precondition _flows _planning _accuracy _files
-    _circuits _emulator _methods _pennylane _readout _costs _run _results _drivers _api _analysis analysis _cli __main__
+    _base _operators _problems examples _classical _files _circuits _encodings _methods _run _api analysis __main__
 """.split()  # noqa: SIM905
-# These come after discretisation, and see a linear system or a design, never the problem.
-BLIND = "_linear _precondition _flows _planning _circuits _emulator _pennylane _readout _costs _run".split()  # noqa: SIM905
+# These come after discretisation, and see a linear system or a circuit, never the problem.
+BLIND = ["_operators", "_circuits", "_encodings", "_methods", "_run"]
+# All that counting, running and read-out may know of the methods.
+SEAM = {"_methods.goal", "_methods.modes", "_methods.prepared", "_methods.stored_systems"}
+# The modules that hand circuits to PennyLane, and the one that reads users' operators.
+WITH_PENNYLANE = """
+    _operators.qubits _run.derivatives _run.device _run.estimator _run.execution _run.hamiltonian _run.operations
+    _run.plugins _run.vendors
+""".split()  # noqa: SIM905
 
 
 MODULES = {
@@ -47,8 +53,32 @@ def imports(module):
 def test_imports_run_down_the_pipeline(module):
     layer, used = module.split(".")[0], {name.split(".")[0] for name in imports(module)}
     assert not used & set(ORDER[ORDER.index(layer) + 1 :])
-    assert layer == "_pennylane" or "pennylane" not in used or module == "_operators.qubits"  # users' operators
-    assert layer not in BLIND or not used & {"_problems", "_schemes", "_accuracy"}
+    assert "pennylane" not in used or module in WITH_PENNYLANE
+    assert layer not in BLIND or not used & {"_problems", "_classical"}
+
+
+def reached_from(modules):
+    found, ahead = set(), list(modules)
+    while ahead:
+        new = set(imports(ahead.pop())) & set(MODULES) - found
+        found |= new
+        ahead += new
+    return found
+
+
+@pytest.mark.slow
+def test_counting_running_and_read_out_know_no_method():
+    reached = reached_from(module for module in MODULES if module.startswith("_run."))
+    assert {module for module in reached if module.startswith("_methods.")} == SEAM
+    assert "_methods.schrodinger.design" in reached_from(["_methods.registry"])  # so a method would have shown
+
+
+def test_no_method_knows_another():
+    assert not [module for module in reached_from(["_methods.qsvt"]) if "schrodinger" in module]
+
+
+def test_there_are_at_most_twelve_folders():
+    assert len({path.parent for path in MODULES.values()} - {PACKAGE}) <= 12
 
 
 @pytest.mark.slow
@@ -91,7 +121,6 @@ def test_every_public_name_is_on_the_site():
 
 
 def test_one_name_has_one_meaning_and_no_cache_is_written_from_outside():
-    assert len([module for module in MODULES if "." not in module and re.match("_[a-z]", module)]) <= 3
     classes = Counter(
         name for path in MODULES.values() for name in re.findall(r"^class _?(\w+)", path.read_text("utf-8"), re.M)
     )

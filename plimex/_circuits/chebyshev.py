@@ -13,11 +13,10 @@ import scipy.sparse as sp
 from .._base import validate
 from .._base.errors import InputError, PlimexError
 from .._base.memory import require
-from .._methods.schrodinger import oscillators
 from .._operators import spectra
 from .chebyshev_pattern import Pattern, arrange
 from .chebyshev_series import LANES, Diverged, Series, angle, degree
-from .generator import Generator
+from .generator import Generator, StructuredMatrix
 from .threads import default_threads, share
 
 ACCURACY = 1e-14  # of the series: about the rounding of its sum
@@ -35,9 +34,10 @@ class Run(NamedTuple):
 
 def propagate(generator: Generator, time: float, state: np.ndarray, accuracy: float = ACCURACY) -> np.ndarray:
     """Row k is exp(−i(μ_k H1 + H2) time) state[k], within `accuracy` of the row's norm, and rounding."""
-    if (source := generator.dilation) and abs(time) * generator.skew_norm <= _MAX_ANGLE and np.isfinite(state).all():
+    source, can_be_followed = generator.source, abs(time) * generator.skew_norm <= _MAX_ANGLE
+    if isinstance(source, StructuredMatrix) and can_be_followed and np.isfinite(state).all():
         with suppress(Diverged):
-            if (evolved := oscillators.propagate(source, generator.mu, time, state, accuracy)) is not None:
+            if (evolved := source.evolved(generator.mu, time, state, accuracy)) is not None:
                 return evolved
     return run(generator, time, state, accuracy).state
 
@@ -83,8 +83,8 @@ def work(generator: Generator, time: float, cutoff: float = math.inf, real: bool
         left, right = 0.0, max(right, -left)
     if most > least:
         modes = 1 + (modes - 1) * (right - left) / (most - least)
-    if (source := generator.dilation) and source.flow.embedding == "state":
-        return oscillators.work(source, time, modes)
+    if isinstance(generator.source, StructuredMatrix) and (own := generator.source.work(time, modes)) is not None:
+        return own
     sample = left + (right - left) * (np.arange(64) + 0.5) / 64
     entries = (abs(generator.A) + abs(generator.A.T)).nnz
     return 8 * entries * modes * float(degree(angle(generator, sample, time), ACCURACY).mean())

@@ -13,7 +13,6 @@ import numpy as np
 from .._base.errors import InputError
 from . import gates
 from .gates import Gate, Repeat
-from .generator import Generator
 from .lowering import cnots_and_depth
 
 T_PER_AND = 4  # Gidney, Quantum 2, 74 (2018)
@@ -263,18 +262,3 @@ class Emulated(Circuit):
     @property
     def repeats(self) -> Sequence[Repeat]:
         raise InputError("evolution='exact' is not made of gates; leave the evolution out, or name one that has gates.")
-
-
-class Exact(Circuit):
-    """exp(−i·H_schr·time) itself, which only a simulator can apply."""
-
-    def __init__(self, generator: Generator, time: float) -> None:
-        super().__init__("Evolve", register(0, generator.qubits))
-        self.generator, self.time = generator, time
-
-    @property
-    def repeats(self) -> Sequence[Repeat]:
-        raise InputError("evolution='exact' is not made of gates; use 'structured', 'pauli' or 'qsp'.")
-
-    def inverse(self) -> "Exact":
-        return Exact(self.generator, -self.time)

@@ -8,10 +8,9 @@ import scipy.fft
 from scipy.special import eval_chebyu
 
 from .._base import progress
-from .chebyshev import propagate
-from .circuit import Chain, Circuit, Emulated, Exact, Fourier
+from .circuit import Chain, Circuit, Emulated, Fourier
 from .gates import set_bits
-from .prepare import Amplitudes, Preparation
+from .prepare import Amplitudes, KnownState
 from .whole import Amplified, Automatic
 
 AxisOf = Mapping[int, int]  # the state's axis for each bit
@@ -75,9 +74,9 @@ def _automatic(circuit: Automatic, state: np.ndarray, axis_of: AxisOf) -> np.nda
 
 
 @act.register(Amplitudes)
-@act.register(Preparation)
-def _load(circuit: Amplitudes | Preparation, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
-    """On |0…0⟩ the result is known, with its exact zeros and symmetries, from which the kernel gains."""
+@act.register(KnownState)
+def _load(circuit: Amplitudes | KnownState, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
+    """On |0…0⟩ the result is known."""
     axes = [axis_of[bit] for bit in circuit.bits]
     if not _all_zero(state, axes):
         return act.dispatch(Chain if isinstance(circuit, Chain) else Circuit)(circuit, state, axis_of)
@@ -108,13 +107,3 @@ def _fourier(circuit: Fourier, state: np.ndarray, axis_of: AxisOf) -> np.ndarray
     transform = scipy.fft.fft if circuit.adjoint else scipy.fft.ifft
     axes = [axis_of[bit] for bit in circuit.bits]
     return on_axes(state, axes, lambda rows: transform(rows, axis=0, norm="ortho", overwrite_x=True))
-
-
-@act.register
-def _exact(circuit: Exact, state: np.ndarray, axis_of: AxisOf) -> np.ndarray:
-    def evolve(columns: np.ndarray) -> np.ndarray:
-        shape = (-1, 2**circuit.generator.system_qubits)
-        evolved = [propagate(circuit.generator, circuit.time, column.reshape(shape)).ravel() for column in columns.T]
-        return evolved[0] if len(evolved) == 1 else np.transpose(evolved)
-
-    return on_axes(state, [axis_of[bit] for bit in circuit.bits], evolve)

@@ -1,67 +1,46 @@
-"""H_schr = D_μ ⊗ H1 + I ⊗ H2 as sparse blocks on qubits."""
+"""A Hamiltonian of the form D_μ ⊗ H1 + I ⊗ H2, as sparse blocks on qubits."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._base import memory
-from .._encodings import padding
-from .._methods.schrodinger.flow import Flow
 from .._operators import spectra
 
-_BYTES_PER_ENTRY = 200  # of a projector, with its copies in A, H1 and H2
 
-
-@dataclass(frozen=True, eq=False)
-class Padded:
-    """A flow on qubits, whose matrix is made only when asked for.
-
-    `index` gives each unknown's place in a block, and `bits` the qubits of each of the block's registers.
-    Unless it is `whole`, the matrix leaves out the flow's projector, which is dense.
-    """
-
-    flow: Flow
-    index: np.ndarray
-    bits: tuple[int, ...]
-    whole: bool = True
+class StructuredMatrix(ABC):
+    """A matrix A that knows more than its entries. An implementation guarantees that its answers agree with them."""
 
     @property
-    def block(self) -> int:
-        return 2 ** sum(self.bits)
+    @abstractmethod
+    def shape(self) -> tuple[int, int]: ...
+
+    @abstractmethod
+    def tocsr(self) -> sp.csr_array: ...
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return (self.block << self.flow.flags,) * 2
+    @abstractmethod
+    def sparse_part(self) -> "StructuredMatrix":
+        """Without any part of low rank, which would be dense."""
 
-    @cached_property
-    def friction(self) -> float:
-        """The largest entry on the diagonal of A without H."""
-        return float(self.flow.flag_matrix.diagonal().max())
+    @abstractmethod
+    def times(self, columns: np.ndarray) -> np.ndarray:
+        """A @ `columns`, with no matrix made of that part."""
 
-    def pad(self, vector: np.ndarray) -> np.ndarray:
-        """A vector of the system as one block, with zeros in the padding."""
-        return padding.vector(vector, self.index, self.block)
+    @property
+    @abstractmethod
+    def coupling_mask(self) -> int:
+        """As a `Generator` gives it."""
 
-    def tocsr(self) -> sp.csr_array:
-        return self._matrix
+    def evolved(self, mu: np.ndarray, time: float, state: np.ndarray, accuracy: float) -> np.ndarray | None:
+        """The rows of `state` after the evolution of their modes, if it has a quicker way than the general one."""
+        return None
 
-    @cached_property
-    def _matrix(self) -> sp.csr_array:
-        flow, H = self.flow, padding.matrix(self.flow.H, self.index, self.bits)
-        coupling = np.full(self.block, 1 / flow.K) if flow.embedding == "state" else self.pad(flow.coupling)
-        sparse = flow.matrix(H, coupling)
-        return sparse + self._projector() if flow.projects and self.whole else sparse
-
-    def _projector(self) -> sp.csr_array:
-        """The part of A that joins the anchor to the driven block."""
-        flow, shape = self.flow, (2**self.flow.flags,) * 2
-        column, row = sp.csr_array(self.pad(flow.source)[:, None]), sp.csr_array(self.pad(flow.direction).conj()[None])
-        what = f"The projector on F's {column.nnz:,} entries as a matrix"
-        memory.require(_BYTES_PER_ENTRY * column.nnz * row.nnz, what, "use plimex.Options(flow='damped')")
-        inward = sp.kron(sp.csr_array(([1 / flow.K], ([flow.driven_block], [1])), shape=shape), column @ row, "csr")
-        return sp.csr_array(inward.conj().T - inward)
+    def work(self, time: float, modes: float) -> float | None:
+        """About the flops of that way, if it applies to the usual start."""
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +51,7 @@ class Generator:
     [`low`, `high`], and ‖H2‖ ≤ `skew_norm`. Qubits are numbered from 0: the mode qubits come first.
     """
 
-    source: sp.csr_array | Padded
+    source: sp.csr_array | StructuredMatrix
     low: float
     high: float
     skew_norm: float
@@ -83,36 +62,20 @@ class Generator:
     def A(self) -> sp.csr_array:
         return self.source.tocsr()
 
-    @property
-    def dilation(self) -> Padded | None:
-        """The source, if it is a flow that holds H as a dilation."""
-        return self.source if isinstance(self.source, Padded) and self.source.flow.dilates else None
-
     @cached_property
     def sparse_part(self) -> "Generator":
-        """Without the projector of a flow that has one."""
-        source = self.source
-        if isinstance(source, Padded) and source.flow.projects and source.whole:
-            return replace(self, source=replace(source, whole=False))
-        return self
+        """Without any dense part that the source holds apart."""
+        source = self.source.sparse_part if isinstance(self.source, StructuredMatrix) else self.source
+        return self if source is self.source else replace(self, source=source)
 
     def times(self, columns: np.ndarray) -> np.ndarray:
-        """A @ `columns`, with no matrix made of a projector."""
-        result, source = self.sparse_part.A @ columns, self.source
-        if self.sparse_part is not self and isinstance(source, Padded):
-            flow, vector, unit = source.flow, source.pad(source.flow.source), source.pad(source.flow.direction)
-            anchor, driven = (slice(k * source.block, (k + 1) * source.block) for k in (1, flow.driven_block))
-            result = result.astype(np.result_type(result, vector))
-            result[anchor] += np.outer(unit, vector.conj() @ columns[driven]) / flow.K
-            result[driven] -= np.outer(vector, unit.conj() @ columns[anchor]) / flow.K
-        return result
+        """A @ `columns`."""
+        return self.source.times(columns) if isinstance(self.source, StructuredMatrix) else self.source @ columns
 
     @property
     def coupling_mask(self) -> int:
-        """The bits in which the anchor differs from the block that it drives."""
-        if isinstance(self.source, Padded):
-            return (self.source.flow.driven_block ^ 1) * self.source.block
-        return self.source.shape[0] // 2
+        """The bits that A's weakest coupling changes, whose pieces a product formula keeps together."""
+        return self.source.coupling_mask if isinstance(self.source, StructuredMatrix) else self.source.shape[0] // 2
 
     def block_bits(self, flags: int) -> list[int]:
         """The bits that the evolution can change, with the highest `flags` among them, from the highest down."""

@@ -9,12 +9,10 @@ import scipy.sparse as sp
 
 from .._operators.matrices import rows_of
 from . import gates
-from .bands import Bands, Move, effort, registers_of
+from .bands import Move, effort
 from .expansion import Terms, expand, walsh
 from .gates import Gate, lowest_bit
 from .generator import Generator
-
-_MOST_BANDS = 256  # a matrix with more has no structure that bands would show
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,29 +130,6 @@ def pieces_of(generator: Generator) -> list[Piece]:
     """
     pieces, flag = cut(generator.H1, modal=True) + cut(generator.H2), generator.coupling_mask
     return sorted(pieces, key=lambda p: (not p.modal, (p.x == flag) == p.modal, p.pivot, p.x))
-
-
-def banded_pieces(generator: Generator) -> list[Piece] | None:
-    """For a flow that holds H as a dilation, the same with one piece for each band of H, if those are few.
-
-    A band joins each u to one v, so it is 1-sparse, where the XORs of a shift of k qubits make k pieces.
-    """
-    if (padded := generator.dilation) is None:
-        return None
-    block, A = padded.block, generator.A
-    bands = Bands.of(A[2 * block : 3 * block, :block], registers_of(padded.bits))
-    if len(np.unique(bands.moves)) > _MOST_BANDS:
-        return None
-    pieces = [piece for piece in pieces_of(generator) if piece.modal or piece.x & block]
-    for amounts in np.unique(bands.moves).tolist():
-        here = bands.moves == amounts
-        for axis, values in [("X", bands.values[here].imag), ("Y", -bands.values[here].real)]:
-            if values.any():
-                index, qubits = bands.columns[here][values != 0].astype(np.int64), generator.system_qubits
-                pieces.append(
-                    Piece(2 * block, axis, False, index, values[values != 0], qubits, 0.0, bands.move(amounts))
-                )
-    return pieces
 
 
 def gathered(pieces: Sequence[Piece]) -> list[list[Piece]]:

@@ -1,21 +1,20 @@
 """States prepared by rotations, one register at a time."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from .._methods.schrodinger.design import Design
 from .._operators import spectra
 from .._operators.semidiscrete import Start
 from . import gates, multiplexer, user_state
-from .circuit import Chain, Circuit, Fourier, GateCounts, register
+from .circuit import Chain, Circuit, register
 from .expansion import expand
 from .gates import Control, Gate, Repeat
 
 _ANY_ERROR = 1e3  # which every unit vector meets, and whose square does not overflow
-_LARGEST_COUNTED_WAVE = 16  # qubits; beyond, the wave's gates are counted as those of a general real state
 
 
 def loading(vector: np.ndarray, under: int = 0, at: int = 0) -> list[Gate]:
@@ -88,16 +87,6 @@ class Amplitudes(Circuit):
         return [(gates.shifted(sequence, self.bits[-1]), 1)]
 
 
-class _Wave(Amplitudes):
-    """ψ(p), which can be counted even where it is too long to make."""
-
-    @cached_property
-    def gate_counts(self) -> GateCounts:
-        if len(self.bits) <= _LARGEST_COUNTED_WAVE:
-            return GateCounts.over(self.repeats)
-        return GateCounts.of_table(2 ** len(self.bits))
-
-
 class Started(Amplitudes):
     """A vector with a multiple of y0 from `place` on. The `rest` is loaded, and the user's operation is `applied`."""
 
@@ -111,56 +100,8 @@ class Started(Amplitudes):
         return [*self.rest.repeats, *self.applied.repeats]
 
 
-def initial_state(design: Design, reference: np.ndarray | None = None) -> Amplitudes:
-    """z(0) on the system register. With a `reference`, one more qubit is 0 for that vector and 1 for z(0)."""
-    vector = design.initial if reference is None else np.concatenate([reference, design.initial]) / math.sqrt(2)
-    error = loading_error(design) if reference is None else 0.0
-    if design.start is None:
-        return Amplitudes("z(0)", 0, len(vector).bit_length() - 1, vector.copy, error)
-    return Started(
-        vector, design.start, len(vector) - len(design.initial) + (design.block if design.bounds.steady else 0), error
-    )
+class KnownState(Chain):
+    """Circuits whose result from |0…0⟩ is known, with its exact zeros and symmetries, from which the emulator gains."""
 
-
-def anchor_loading(design: Design) -> list[Gate]:
-    """Gates that take |0…0⟩ to the anchor, where the lower flag is 1."""
-    anchor, control = design.pad(design.flow.anchor), (design.block, design.block)
-    if design.start is None or not design.bounds.steady:
-        return loading(anchor, *control)
-    rest, applied = user_state.split(anchor, design.start, 0)
-    return loading(rest, *control) + gates.only_where(applied.repeats[0][0], control)
-
-
-def direction_loading(design: Design, error: float) -> list[Gate]:
-    """Gates that take |0…0⟩ to the anchor's direction, within `error`, whatever the flags hold."""
-    vector = design.pad(design.flow.direction)
-    if design.start is None:
-        return loading_within(vector, error) if error else loading(vector)
-    return [gate for sequence, _ in Started(vector, design.start, 0, error).repeats for gate in sequence]
-
-
-def loading_error(design: Design) -> float:
-    return design.budget.loading * design.state_tol
-
-
-def wave(design: Design, start: int) -> Amplitudes:
-    """ψ(p), on the qubits from `start` up."""
-    return _Wave("ψ(p)", start, design.grid.qubits, design.grid.unit_wave, loading_error(design))
-
-
-class Preparation(Chain):
-    """ψ(p) ⊗ z(0), then the QFT of the p register."""
-
-    def __init__(self, design: Design) -> None:
-        self.grid, self.initial = design.grid, initial_state(design)
-        self.wave = wave(design, design.system_qubits)
-        super().__init__("Prepare", [self.wave, self.initial, Fourier(self.wave.bits)], register(0, design.qubits))
-
-    def vector(self) -> np.ndarray:
-        """What it makes of |0…0⟩."""
-        return np.outer(self.grid.modes / self.grid.wave_norm, self.initial.vector()).ravel()
-
-
-def finish(design: Design) -> Circuit:
-    """The way back from the modes to p."""
-    return Fourier(register(design.system_qubits, design.grid.qubits), adjoint=True)
+    @abstractmethod
+    def vector(self) -> np.ndarray: ...

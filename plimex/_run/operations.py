@@ -16,8 +16,9 @@ from pennylane.ops.op_math import ControlledOp
 from .._base import validate
 from .._base.errors import InputError
 from .._circuits import pauli
-from .._circuits.circuit import Chain, Circuit, Exact, Fourier
+from .._circuits.circuit import Chain, Circuit, Fourier
 from .._circuits.emulator import rotate
+from .._circuits.exact import Exact
 from .._circuits.gates import Gate, Repeat, distinct, mask_of, set_bits
 from .._circuits.lowering import lower
 from .._circuits.pieces import pieces_of

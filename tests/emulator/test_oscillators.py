@@ -33,7 +33,7 @@ def test_both_routes_evolve_an_anchor_exactly(name, route, monkeypatch):
     monkeypatch.setattr(oscillators, "_MOST_DENSE_ROWS", 0 if route == "series" else 10**6)
     design, mu = planned(name), np.array([0.0, 2.5, -2.5, -7.0])
     state = np.outer([1, 0.5j, 0, -0.3 + 0.1j], design.initial)
-    evolved = oscillators.propagate(design.generator.dilation, mu, design.flow.time, state, 1e-14)
+    evolved = oscillators.propagate(design.padded, mu, design.flow.time, state, 1e-14)
     np.testing.assert_allclose(evolved, dense(design, mu, design.flow.time, state), atol=1e-11)
 
 
@@ -60,8 +60,6 @@ def test_later_blocks_of_modes_reuse_the_series_only_for_the_same_vector(monkeyp
         (-3.0, 2j * design.initial),
         (1.0, design.initial * np.arange(len(design.initial))),
     ]:
-        evolved = oscillators.propagate(
-            design.generator.dilation, np.array([mu]), design.flow.time, start[None] + 0j, 1e-14
-        )
+        evolved = oscillators.propagate(design.padded, np.array([mu]), design.flow.time, start[None] + 0j, 1e-14)
         np.testing.assert_allclose(evolved, dense(design, [mu], design.flow.time, [start]), atol=1e-9)
     assert len(series) == 3 + 2  # one adjoint for each call, and one for each series

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base.budget import ROUNDING, ErrorBudget
 from ..._base.options import Options
-from ..._circuits.generator import Generator, Padded
+from ..._circuits.generator import Generator
 from ..._encodings import padding
 from ..._encodings.preconditioned import Formulas, Preconditioned
 from ..._operators import spectra
@@ -21,7 +21,9 @@ from ..._operators.system import LinearSystem
 from ..goal import Goal
 from .flow import AVERAGING, Bounds, Flow
 from .kernel import Kernel
+from .oscillators import Dilated
 from .p_grid import PGrid, lay_out
+from .padded import Padded
 from .profiles import profiles_within
 
 _EMBEDDINGS = {"state": "F in the state", "ones": "F in the Hamiltonian, on ones", "chi": "F in the Hamiltonian, on χ"}
@@ -163,7 +165,8 @@ class Design:
 
     @cached_property
     def padded(self) -> Padded:
-        return Padded(self.flow, self.index, tuple(self.registers.values())[2:])
+        kind = Dilated if self.flow.dilates else Padded
+        return kind(self.flow, self.index, tuple(self.registers.values())[2:])
 
     @cached_property
     def generator(self) -> Generator:

@@ -10,21 +10,25 @@ import scipy.sparse as sp
 
 from ..._base.errors import PlimexError
 from ..._base.options import Trotter
-from ..._circuits.circuit import Chain, Circuit, Exact, Gates, register
+from ..._circuits.bands import Bands, registers_of
+from ..._circuits.circuit import Chain, Circuit, Gates, register
+from ..._circuits.exact import Exact
 from ..._circuits.gates import Gate
 from ..._circuits.generator import Generator
 from ..._circuits.pauli import PauliProduct
-from ..._circuits.pieces import Piece, Projected, banded_pieces, gathered, pieces_of
-from ..._circuits.prepare import direction_loading, loading_error
+from ..._circuits.pieces import Piece, Projected, gathered, pieces_of
 from ..._circuits.product import Schedule, Structured, sweeps
 from ..._encodings.oracles import NO_SHORT_CIRCUIT
 from .cheapest_encoding import cheapest_encoding, oracles_of, work_qubits_of
 from .design import Design
 from .frame import along_the_source, diagonalised
 from .hamiltonian import HamiltonianEncoding
+from .oscillators import Dilated
 from .qsp import QSP, queries
+from .stages import loading_error
 from .steps import StepRule
 
+_MOST_BANDS = 256  # a matrix with more has no structure that bands would show
 _LEAST_ACCURACY = 1e-15  # of the polynomial of QSP, which is all that double precision gives
 
 
@@ -218,7 +222,7 @@ def _entry_error(design: Design, share: float) -> float:
 def _pieces(design: Design, error: float) -> list[Piece]:
     """The cheaper way to cut H_schr. The source's coupling has no `error`, as the large anchor multiplies it."""
     generator = design.generator.sparse_part
-    ways = [way for way in (banded_pieces(generator), pieces_of(generator)) if way]
+    ways = [way for way in (_banded_pieces(generator), pieces_of(generator)) if way]
     ways = [[piece if piece.x & design.block else replace(piece, tolerance=error) for piece in way] for way in ways]
     if len(ways) < 2 or 2 * len(ways[0]) < len(ways[1]):
         pieces = ways[0] if ways else []
@@ -226,6 +230,29 @@ def _pieces(design: Design, error: float) -> list[Piece]:
         pieces = min(ways, key=lambda way: Structured(generator, way, 2, ()).sweep_effort())
     # A symmetric step takes its last piece once, and all others twice.
     return [*pieces, _projector(design, error)] if design.flow.projects else pieces
+
+
+def _banded_pieces(generator: Generator) -> list[Piece] | None:
+    """For a flow that holds H as a dilation, the same with one piece for each band of H, if those are few.
+
+    A band joins each u to one v, so it is 1-sparse, where the XORs of a shift of k qubits make k pieces.
+    """
+    if not isinstance(padded := generator.source, Dilated):
+        return None
+    block, A = padded.block, generator.A
+    bands = Bands.of(A[2 * block : 3 * block, :block], registers_of(padded.bits))
+    if len(np.unique(bands.moves)) > _MOST_BANDS:
+        return None
+    pieces = [piece for piece in pieces_of(generator) if piece.modal or piece.x & block]
+    for amounts in np.unique(bands.moves).tolist():
+        here = bands.moves == amounts
+        for axis, values in [("X", bands.values[here].imag), ("Y", -bands.values[here].real)]:
+            if values.any():
+                index, qubits = bands.columns[here][values != 0].astype(np.int64), generator.system_qubits
+                pieces.append(
+                    Piece(2 * block, axis, False, index, values[values != 0], qubits, 0.0, bands.move(amounts))
+                )
+    return pieces
 
 
 def _projector(design: Design, error: float) -> Projected:
@@ -239,5 +266,5 @@ def _projector(design: Design, error: float) -> Projected:
         np.array([-1 / flow.K]),
         design.system_qubits,
         vector=design.pad(flow.direction),
-        loading=direction_loading(design, error * flow.K / 2),
+        loading=oracles_of(design).rhs_gates(error * flow.K / 2),
     )

@@ -6,7 +6,6 @@ from functools import partial
 from typing import ClassVar
 
 from ..._encodings import order
-from ..._files import legacy
 from ..._files.counts import Counts
 from ..._operators.system import LinearSystem
 from ..goal import Goal
@@ -14,7 +13,7 @@ from ..linear_systems import with_norm
 from ..method import Equation, Method
 from ..modes import SHORT
 from ..prepared import Prepared
-from . import search, short, sizing, stored
+from . import frozen, search, short, sizing, stored
 from .flow import Bounds
 from .kernel import Kernel
 from .prepared import Schrodingerized
@@ -56,8 +55,8 @@ class IMEXMethod(Method):
             other_span = not self.takes_steps and not math.isclose(design.flow.time, design.system.span)
             return None if other_span else Schrodingerized.of(design)
         goal = replace(goal, in_blocks=counts.run.get("evolution") == SHORT)
-        design = legacy.design_with(counts.plan, counts.readout, equation.system, goal)
-        return None if design is None else Schrodingerized.of(design)
+        older = frozen.design_with(counts.plan, counts.readout, equation.system, goal)
+        return None if older is None else Schrodingerized.of(older)
 
 
 class DirectMethod(IMEXMethod):

@@ -10,12 +10,13 @@ import numpy as np
 from ..._circuits import gates
 from ..._circuits.chebyshev import propagate
 from ..._circuits.circuit import Chain, Circuit, Gates, register
-from ..._circuits.prepare import Amplitudes, anchor_loading, initial_state
+from ..._circuits.prepare import Amplitudes
 from ..._circuits.whole import interference, then
 from ..modes import Modes
 from .design import Design
 from .evolution import Evolution
 from .short import ShortCircuits
+from .stages import anchor_loading, initial_state
 
 
 class FourierModes(Modes):

@@ -16,9 +16,9 @@ import scipy.fft
 from ..._base import progress
 from ..._base.memory import require
 from ..._circuits.chebyshev_series import Diverged, degree
-from ..._circuits.generator import Padded
 from ..._operators import spectra
 from ..._operators.matrices import adjoint
+from .padded import Padded
 
 _MARGIN = 1.002  # on ‖H‖, which may come from Lanczos
 _CHUNK_ENTRIES = 2**21  # of the Chebyshev vectors that one matrix product sums up
@@ -29,9 +29,14 @@ _PER_ROW_CUBED, _PER_ENTRY, _PER_CALL = 60.0, 30.0, 3e5
 _MOST_DENSE_ROWS = 4096  # whose singular vectors take under 1 GB
 
 
-def work(source: Padded, time: float, modes: float) -> float:
-    """About the flops of `propagate`, from an anchor."""
-    return min(_costs(source, time, modes))
+class Dilated(Padded):
+    """The matrix of a flow that holds H as a dilation."""
+
+    def evolved(self, mu: np.ndarray, time: float, state: np.ndarray, accuracy: float) -> np.ndarray | None:
+        return propagate(self, mu, time, state, accuracy)
+
+    def work(self, time: float, modes: float) -> float | None:
+        return min(_costs(self, time, modes)) if self.flow.embedding == "state" else None
 
 
 def propagate(source: Padded, mu: np.ndarray, time: float, state: np.ndarray, accuracy: float) -> np.ndarray | None:

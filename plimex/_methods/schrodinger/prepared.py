@@ -11,20 +11,20 @@ import numpy as np
 from ..._base import memory, progress
 from ..._base.errors import PlimexError
 from ..._base.options import Trotter
-from ..._circuits import chebyshev, prepare
+from ..._circuits import chebyshev
 from ..._circuits.circuit import Chain, Circuit, Fourier, register
 from ..._circuits.gates import Gate
 from ..._circuits.whole import Automatic
-from ..._files import legacy
 from ..._files.counts import Counts
 from ..._operators.matrices import Factored
 from ..modes import SHORT, Modes
 from ..prepared import Prepared
-from . import sizing, stored
+from . import frozen, sizing, stored
 from .cheapest_encoding import oracles_of
 from .design import Design
 from .evolution import Evolution, ProductFormula, choose_evolution, product_formula
 from .modes import FourierModes, ShortModes
+from .stages import Preparation, anchor_loading, back_to_p, wave
 
 _SMALL_BLOCK = 128  # unknowns of a stage, up to which dense blocks are counted within seconds
 _BYTES_PER_MODE = 100  # for the p grid, which even a run in blocks holds whole
@@ -79,7 +79,7 @@ class Schrodingerized(Prepared):
         return flow.norm / flow.kept * (grid.weights @ slice_ * grid.wave_norm).reshape(2, self.block)
 
     def reference_gates(self, error: float) -> list[Gate]:
-        return prepare.anchor_loading(self.design) if self.design.start else super().reference_gates(error)
+        return anchor_loading(self.design) if self.design.start else super().reference_gates(error)
 
     @property
     def empty(self) -> bool:
@@ -110,9 +110,10 @@ class Schrodingerized(Prepared):
     def prepare(self) -> Chain:
         design = self.design
         if self.evolution is None or (loading := self.propagator.loading) is None:
-            return prepare.Preparation(design.on_grid)
-        wave = prepare.wave(design, design.system_qubits)
-        return Chain("Prepare", [wave, loading, Fourier(wave.bits)], self.bits(max(loading.bits) + 1 - self.qubits))
+            return Preparation(design.on_grid)
+        profile = wave(design, design.system_qubits)
+        bits = self.bits(max(loading.bits) + 1 - self.qubits)
+        return Chain("Prepare", [profile, loading, Fourier(profile.bits)], bits)
 
     @cached_property
     def evolve(self) -> Circuit:
@@ -122,12 +123,12 @@ class Schrodingerized(Prepared):
 
     @cached_property
     def finish(self) -> Circuit:
-        return prepare.finish(self.design)
+        return back_to_p(self.design)
 
     @property
     def stages(self) -> Mapping[str, Sequence[Circuit]]:
-        wave, data, fourier = self.prepare.parts
-        return {"preparation": [wave, fourier], "data": [data], "evolution": [self.evolve], "read-out": [self.finish]}
+        profile, data, fourier = self.prepare.parts
+        return {"preparation": [profile, fourier], **super().stages, "data": [data]}
 
     @property
     def label(self) -> str:
@@ -272,7 +273,7 @@ class Schrodingerized(Prepared):
         if not isinstance(choice, Trotter) or choice.steps or not isinstance(formula, ProductFormula):
             return self
         if counts.design is None:
-            steps = legacy.product_formula(counts.run, formula.time, formula.steps)
+            steps = frozen.product_formula(counts.run, formula.time, formula.steps)
         else:
             steps = counts.design.get("product formula")
         if not steps:
