@@ -84,3 +84,4 @@ nav:
       - Changelog: CHANGELOG.md
   - Contributing:
       - docs/architecture.md
+      - docs/extending.md

@@ -97,6 +97,7 @@ def main():
         "structured": lambda: show("Constant coefficients, and Pauli words", costs_growth.structured()),
         "scaling": lambda: show("T gates for the sum over the history", costs_scaling.rows(FIGURE)),
         "command": lambda: show("A cube of 2^20 − 1 points a side", costs_scaling.command()),
+        "qsvt": lambda: show("Dalzell's reflection, as method='qsvt'", costs_scaling.reflection()),
         "telegraph": lambda: show("The telegraph example", costs_scaling.telegraph()),
         "tables": tables,
         "tuning": lambda: show("The default plan and its neighbours", costs_recipe.neighbours()),

@@ -39,7 +39,7 @@ def boundaries():
     for problem in (absorbing, inflow, fokker_planck, transport):
         for n in (15, 63) if problem is transport else (15, 255):
             planned = plimex.schrodingerize(problem(n), 8, options=DAMPED)._planned
-            bounds, evolution = planned.prepared.design.bounds, planned.compiler.evolution("qsp")
+            bounds, evolution = planned.prepared.design.bounds, planned.prepared.using("qsp").propagator
             figures = f"{bounds.condition:.0f}", f"{evolution.encoding.H2.alpha / bounds.norm:.1f}", evolution.queries
             yield [problem.__name__, n, bounds.preconditioned, *figures]
 

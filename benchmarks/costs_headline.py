@@ -7,7 +7,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from costs_scaling import ERROR, MULTIGRID_SWEEPS, TOL, WIDE, dalzell, heat, recipe
+from costs_scaling import ERROR, MULTIGRID_SWEEPS, TOL, WIDE, by_reflection, heat, recipe
 
 import plimex
 from plimex._classical.tableaus import NAMED
@@ -102,7 +102,7 @@ def needs(case):
 def rows():
     yield [
         *["quantity", "n", "steps", "off the equation", "tol", "error", "flow", "logical qubits", "queries"],
-        *["T in one circuit", "circuits", "T in all", "physical qubits", "seconds", "Dalzell, T"],
+        *["T in one circuit", "circuits", "T in all", "physical qubits", "seconds", "qsvt, T in all", "qsvt, seconds"],
         *["classical flops", "classical seconds"],
     ]
     warnings.simplefilter("ignore", plimex.PlimexWarning)  # of the steps and grids that are tried and found too coarse
@@ -116,10 +116,11 @@ def rows():
             cost = plan.resources("qsp", at="final", error=error)
             machine, flops = cost.physical(), case.flops(n) * steps * STAGES[scheme]
             figures = [cost.t_gates, cost.circuits, cost.total_t_gates, machine.total_qubits, machine.total_seconds]
-            figures += [dalzell(plan, cost, "final"), flops, flops / FLOPS]
+            reflected = by_reflection(case.problem(n), steps, tol, error, "final", **choices)
+            figures += [reflected.total_t_gates, reflected.physical().total_seconds, flops, flops / FLOPS]
             yield [
                 *[name, n, f"{steps} of {scheme}", f"{value.quantity / true - 1:.2%}", f"{tol:.1e}", f"{error:.1e}"],
-                *[plan._for("final").design.bounds.name, cost.qubits, cost.queries],
+                *[plan._for("final").prepared.design.bounds.name, cost.qubits, cost.queries],
                 *(f"{float(figure):.1e}" for figure in figures),
             ]
 

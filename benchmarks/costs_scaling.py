@@ -21,9 +21,9 @@ RECIPE = plimex.Options(profile="kinked", embedding="chi", bound="weyl", **WIDE)
 LARGEST_RECIPE = 1000  # unknowns, beyond which its p register is refused or takes minutes to plan
 MULTIGRID_SWEEPS = 10  # products with the step's matrix in one full multigrid solve: Brandt's textbook efficiency
 STYLES = {
-    "plimex": {"color": "black", "marker": "o", "linewidth": 2},
+    'plimex, "imex"': {"color": "black", "marker": "o", "linewidth": 2},
     "paper's recipe": {"color": "tab:red", "marker": "^"},
-    "Dalzell (formula)": {"color": "tab:blue", "marker": "s", "linestyle": "--", "fillstyle": "none"},
+    'plimex, "qsvt"': {"color": "tab:blue", "marker": "s", "fillstyle": "none"},
     "classical (flops)": {"color": "0.45", "linestyle": "-."},
 }
 
@@ -61,18 +61,10 @@ PANELS = {
 }
 
 
-def dalzell(plan, cost, at="history"):
-    """κ ln(2√2/δ) queries make the state u, with its norm known (arXiv:2406.12086); each is priced as one of ours.
-
-    Its data are priced as loaded once, which favours it. That state needs no post-selection on p, so its estimate
-    takes fewer circuits by the root of that chance.
-    """
-    planned = plan._for(at)
-    design, alpha = planned.prepared.design, planned.compiler.evolution("qsp").encoding.H2.alpha
-    of_u = counting.sizes(design, None if design.formulas else planned.reference, HISTORY).likely
-    queries = alpha / design.bounds.sigma * math.log(2 * math.sqrt(2) / design.tol)
-    each = cost.stages["evolution"]["t_gates"] / cost.queries
-    return (queries * each + cost.stages["data"]["t_gates"]) * cost.circuits * math.sqrt(design.slice_probability(of_u))
+def by_reflection(problem, steps, tol, error, at="history", **choices):
+    """The counts of method="qsvt" for the same problem and error."""
+    plan = plimex.schrodingerize(problem, steps, tol, method="qsvt", **{"options": plimex.Options(**WIDE)} | choices)
+    return plan.resources("qsp", at=at, error=error)
 
 
 def recipe(problem, steps=STEPS, at="history"):
@@ -92,7 +84,8 @@ def rows(path):
         for problem, flops in problems:
             plan = plimex.schrodingerize(problem, STEPS, TOL, options=plimex.Options(**WIDE))
             cost, size = plan.resources("qsp", error=ERROR), float(problem._equation.size)
-            totals = cost.total_t_gates, recipe(problem) if size < LARGEST_RECIPE else None, dalzell(plan, cost), flops
+            reflected = by_reflection(problem, STEPS, TOL, ERROR).total_t_gates
+            totals = cost.total_t_gates, recipe(problem) if size < LARGEST_RECIPE else None, reflected, flops
             for name, total in zip(STYLES, totals, strict=True):
                 curves[name] += [(size, float(total))] if total else []
             shown = [f"{float(total):.1e}" if total else "" for total in totals]
@@ -118,7 +111,7 @@ def telegraph():
         "repetitions",
         "CNOTs × repetitions",
     ]
-    for evolution, tol, work in [("structured", 1e-2, None), ("qsp", 1e-3, None), ("qsp", 1e-3, math.inf)]:
+    for evolution, tol, work in [("structured", 1e-2, None), ("qsp", 1e-3, None)]:
         plan = plimex.schrodingerize(plimex.examples.telegraph(), tol=tol, options=plimex.Options(work_qubits=work))
         cost = plan.resources(evolution)
         counts = (f"{count:.1e}" for count in (cost.two_qubit_gates, cost.t_gates))
@@ -138,3 +131,32 @@ def command():
             seconds, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
             cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
             yield [name, done.returncode, f"{seconds:.1f}", f"{cpu:.1f}", f"{after.ru_maxrss / 1e6:.2f}"]
+
+
+def reflection():
+    """method="qsvt" beside the default, and beside Dalzell's κ ln(2√2/δ) with δ = tol and κ = alpha / σ_min of H."""
+    yield ["problem", "queries × repetitions", "of imex", "T gates for the state", "of imex", "over the formula"]
+    exchange = plimex.LinearODE([1.0, 0.0], 1.0, stiff=[[-1, 2], [1, -2]], eps=1e-8)
+    oscillator = plimex.LinearODE([1.0, 0.0], 6.0, stiff=[[0, 1], [-1, 0]])
+    problems = {
+        "telegraph example": (plimex.examples.telegraph(), None),
+        "heat_1d example": (plimex.examples.heat_1d(), None),
+        "heat, 15 points, 16 steps": (heat(15, 1), 16),
+        "exchange, 8 steps": (exchange, 8),
+        "oscillator, 128 steps": (oscillator, 128),
+        "transport, 32 cells, 16 steps": (transport(32), 16),
+        "heat, 2^30 - 1 points, 16 steps": (heat(2**30 - 1, 1), 16),
+    }
+    for name, (problem, steps) in problems.items():
+        plans = [
+            plimex.schrodingerize(problem, steps, TOL, method=method, options=plimex.Options(**WIDE))
+            for method in ("qsvt", "imex")
+        ]
+        costs, oracles = [plan.resources("qsp") for plan in plans], plans[0]._planned.prepared.oracles
+        kappa = next(oracles.encodings(TOL / 100)).alpha / oracles.bounds.sigma
+        yield [
+            name,
+            *(f"{cost.queries:,} × {cost.repetitions}" for cost in costs),
+            *(f"{float(cost.t_gates * cost.repetitions):.1e}" for cost in costs),
+            f"{costs[0].queries / (kappa * math.log(2 * math.sqrt(2) / TOL)):.2f}",
+        ]

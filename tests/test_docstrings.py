@@ -10,8 +10,6 @@ import pytest
 
 import plimex
 
-# These do not meet the rule yet. A name here also stands for its members.
-UNFINISHED = ["Scheme"]
 
 
 def public_objects():
@@ -65,7 +63,7 @@ def faults(documented):
 PUBLIC = public_objects()
 
 
-@pytest.mark.parametrize("name", [name for name in PUBLIC if name.split(".")[0] not in UNFINISHED])
+@pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_name_has_its_arguments_its_result_and_an_example(name):
     assert faults(PUBLIC[name]) == []
 
