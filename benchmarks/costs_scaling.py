@@ -12,8 +12,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import plimex
-from plimex._run import counting
-from plimex._run.weights import HISTORY
 
 STEPS, TOL, ERROR, DIRECTIONS = 16, 1e-3, 1e-2, 8
 WIDE = {"work_qubits": math.inf}

@@ -11,7 +11,6 @@ import pytest
 import plimex
 
 
-
 def public_objects():
     """All that a user can reach by public names, with the members of the classes."""
     found = {name: getattr(plimex, name) for name in plimex.__all__ if name not in ("analysis", "examples")}

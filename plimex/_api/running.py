@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.budget import LEAST_FOR_THE_CIRCUIT, ROUNDING
+from .._base.budget import LEAST_CIRCUIT_SHARE, ROUNDING
 from .._base.errors import InputError, PlimexError
 from .._classical import advice
 from .._classical.grids import box_of
@@ -66,7 +66,7 @@ def _excess(planned: Planned, job: Job, answer: Answer, admitted: Prepared) -> f
     y = planned.posed.history(admitted.system.history(answer.u))[expected.levels, : expected.scheme.shape[1]]
     share = request.tol if request.whole_tol else max(request.tol, _OF_A_SWING)
     if request.from_equation:  # what the steps have left
-        share = max(request.tol - max(expected.causes["steps"].values()), LEAST_FOR_THE_CIRCUIT * request.tol)
+        share = max(request.tol - max(expected.causes["steps"].values()), LEAST_CIRCUIT_SHARE * request.tol)
     # The plan aims at the size of all stages, and a stiff step's inner ones may be far larger than its result.
     in_norm = largest(y - expected.scheme) / (expected.swings.norm(expected.scheme) or 1.0) / request.tol
     return max(expected.swings.above_rounding(share).worst(y - expected.scheme) / share, in_norm)

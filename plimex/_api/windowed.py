@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.budget import NEWTON, ROUNDING, ErrorBudget
+from .._base.budget import NEWTON_SHARE, ROUNDING, ErrorBudget
 from .._base.errors import PlimexError, warn
 from .._base.options import Trotter
 from .._classical import advice
@@ -115,7 +115,7 @@ def _rules(request: Request, assessment: Assessment, job: Job, window: int | Non
         of_parts = tol if job.shots is None else math.inf  # shots are spent on tol alone
     else:
         first, longest = windows.of_nonlinear(discretization.system, options.window, job.shots is not None)
-        of_parts = NEWTON * tol if job.shots is None else tol
+        of_parts = NEWTON_SHARE * tol if job.shots is None else tol
     if job.wants_short_circuits:
         first = longest = min(longest, windows.MOST_SHORT_STEPS)
     of_window, most = _OF_A_STEP * discretization.followed.local if discretization.followed else math.inf, math.inf

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import progress
+from .._base.budget import GRID_SHARE
 from .._base.errors import GridWarning, PlimexError, warn
 from .._operators.assembled import largest
 from .._problems.gridded import FIRST_POINTS, Gridded
@@ -19,8 +20,6 @@ from .report import Expectation
 from .request import Request
 from .space import GridError, Shortfall
 from .swing import swings_of
-
-GRID_SHARE = 0.6  # of tol. The grid gets the most, as halving its error costs the most
 
 _FIRST_TOL = 2e-2  # for the steps on the first grid, which is seldom the last
 _MOST_FIRST_UNKNOWNS = 2**10  # of such a grid, on which a nonlinear solution is followed within seconds

@@ -13,6 +13,7 @@ from .._problems.base import Problem
 from .tails import Tails
 
 _STILL = 1e-10  # of its size: a part that moves by less is judged by its size instead
+_NOISE = 1e-14  # likewise, times the square of the points along an axis: the rounding of solves on so fine a grid
 _RESOLVED = 1e-13  # of its size: the least error that is asked of a part
 # Where the terms that feed a part cancel, their rounding is left. As shares of what they would make of it otherwise:
 _ONLY_ROUNDING = 1e-13  # a part that stays below this is zero, and is judged by those terms
@@ -87,7 +88,8 @@ def swings_of(problem: Problem, history: np.ndarray) -> Swings:
     values = history[:, : edges[-1]]
     peaks = np.maximum.reduceat(np.abs(values).max(axis=0), edges[:-1])
     swings = np.maximum(_ranges(values.real, edges), _ranges(values.imag, edges))
-    swings = np.where(swings > _STILL * peaks, swings, peaks)
+    points = max((len(axis) for field in fields for axis in field.axes), default=1)
+    swings = np.where(swings > max(_STILL, _NOISE * points**2) * peaks, swings, peaks)
     names = tuple(field.name for field in fields)
     if len(peaks) == 1 or not np.isfinite(peaks).all():
         return Swings(edges, np.where(swings > 0, swings, 1.0), peaks, names, _weights(fields))

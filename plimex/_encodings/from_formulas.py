@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._circuits import gates
 from .._circuits.encodings import Encoding, GateLists, Work, adjoint, joined
-from .._circuits.gates import Gate
+from .._circuits.gates import Control, Gate
 from .._operators import spectra
 from .diffusion_gates import Encoder
 from .extrapolation import limit
@@ -61,20 +62,24 @@ class FormulaGates:
         return right_side(encoder, error) if isinstance(encoder, Encoder) else encoder.right_side(error)
 
 
-def made_certain(column: Encoding, share: float, qubits: int, work: range, room: float) -> GateLists:
-    """Gates that load a `column` of so many `qubits`, whose norm is this `share` of its alpha, by amplification.
+class Certain(NamedTuple):
+    """Loads a `column` of so many `qubits` with certainty, by amplification. It cannot be controlled.
 
-    They take their work qubits from `work.start` up, `room` of them if they can, and leave those of `work` clean. On
-    a large grid the share is only estimated, so one last qubit marks what still fails, for post-selection.
+    The column's norm is this `share` of its alpha. One more ancilla lowers that until a whole number of rounds fits.
     """
-    first = work.start
-    rounds = math.ceil((math.pi / 2 / math.asin(share) - 1) / 2)
-    damping = Gate("RY", 2 * math.acos(min(1.0, math.sin(math.pi / 2 / (2 * rounds + 1)) / share)), first)
-    scratch = first + 1 + column.ancillas
-    ancillas = gates.mask_of(range(first, scratch))
-    free = Work(first + 1, scratch, max(0, room - column.ancillas - 2))
-    load = joined([[damping], *column.build(free, gates.ALWAYS)])
-    about_zero = gates.reflection(ancillas | 2**qubits - 1) + gates.phase(math.pi)
-    one_round = [gates.reflection(ancillas), *adjoint(load), about_zero, *load]
-    marker = max(work.stop, scratch, gates.highest_bit(load) + 1)
-    return [*load, *one_round * rounds, [Gate("RY", math.pi, marker), Gate("RY", -math.pi, marker, ancillas)]]
+
+    column: Encoding
+    share: float
+    qubits: int
+
+    @property
+    def encoding(self) -> Encoding:
+        return Encoding(1.0, 1 + self.column.ancillas, self, error=self.column.error / (self.share * self.column.alpha))
+
+    def build(self, work: Work, control: Control) -> GateLists:
+        rounds = math.ceil((math.pi / 2 / math.asin(self.share) - 1) / 2)
+        lowered = min(1.0, math.sin(math.pi / 2 / (2 * rounds + 1)) / self.share)
+        load = joined([[Gate("RY", 2 * math.acos(lowered), work.ancilla)], *self.column.build(work.after(1), control)])
+        ancillas = gates.mask_of(range(work.ancilla, work.ancilla + 1 + self.column.ancillas))
+        about_zero = gates.reflection(ancillas | 2**self.qubits - 1) + gates.phase(math.pi)
+        return [*load, *[gates.reflection(ancillas), *adjoint(load), about_zero, *load] * rounds]

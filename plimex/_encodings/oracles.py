@@ -12,7 +12,7 @@ import numpy as np
 from .._base.errors import InputError, PlimexError
 from .._circuits import gates
 from .._circuits.circuit import Circuit, Gates, register
-from .._circuits.encodings import Encoding, Rotations
+from .._circuits.encodings import Encoding, Rotations, Work
 from .._circuits.gates import Gate
 from .._circuits.multiplexer import NotSmooth
 from .._circuits.prepare import Amplitudes, Started, loading, loading_within
@@ -24,7 +24,7 @@ from .._operators.semidiscrete import Start
 from .._operators.system import LinearSystem
 from . import padding
 from .bounds import SystemBounds, without_blur
-from .from_formulas import FormulaGates, made_certain
+from .from_formulas import Certain, FormulaGates
 from .from_tables import Tables
 from .order import LARGEST_TABLES
 from .preconditioned import Formulas
@@ -161,11 +161,14 @@ class Oracles:
             return min(fitting, key=lambda encoding: work.price(encoding, self.qubits))
         return min(tried, key=lambda encoding: encoding.ancillas)
 
-    def rhs(self, error: float) -> Encoding:
-        """F/‖F‖ within `error`, as the first column of an encoding. It cannot be controlled."""
+    def rhs(self, error: float, certain: bool = False) -> Encoding:
+        """F/‖F‖ within `error`, as the first column of an encoding. It cannot be controlled.
+
+        From formulas its alpha is above 1, unless more gates make it `certain`.
+        """
         if self.formulas:
             column, share = FormulaGates(self.formulas, self.bounds.preconditioned).column(error, error)
-            return (1 / (share * column.alpha)) * column
+            return Certain(column, share, self.qubits).encoding if certain else (1 / (share * column.alpha)) * column
         return Encoding(1.0, 0, Rotations(self.rhs_gates(error)), error=error)
 
     def rhs_gates(self, error: float) -> list[Gate]:
@@ -187,9 +190,15 @@ class Oracles:
                 return Started(vector, self.start, 2**self.qubits, error)
             return Amplitudes("F", 0, self.qubits + 1, vector.copy, error)
         column, share = FormulaGates(self.formulas, self.bounds.preconditioned).column(entry_error, error)
-        lists = [*made_certain(column, share, self.qubits, work, room), [Gate("RY", math.pi, self.qubits)]]
-        bits = [*register(0, self.qubits + 1), *range(work.start, gates.highest_bit(lists) + 1)]
-        return Gates("F", bits, [(sequence, 1) for sequence in lists])
+        ancillas = range(work.start, work.start + 1 + column.ancillas)
+        free = Work(ancillas.start, ancillas.stop, max(0, room - len(ancillas) - 1))
+        lists = Certain(column, share, self.qubits).build(free, gates.ALWAYS)
+        # On a large grid the share is only estimated, so one last qubit marks what still fails, for post-selection.
+        marker = max(work.stop, ancillas.stop, gates.highest_bit(lists) + 1)
+        flips = [Gate("RY", math.pi, self.qubits), Gate("RY", math.pi, marker)]
+        flips.append(Gate("RY", -math.pi, marker, gates.mask_of(ancillas)))
+        bits = [*register(0, self.qubits + 1), *range(work.start, marker + 1)]
+        return Gates("F", bits, [(sequence, 1) for sequence in [*lists, flips]])
 
     def without_formulas(self, cause: Exception, asked: str) -> Self:
         """The oracles from tables, where the formulas have no short circuit for this `cause`; or a refusal.

@@ -188,14 +188,19 @@ class Reflection(Prepared):
         return transform, oracles.loading(self.loading_error, error, used, work.room(0)), oracles.formulas is not None
 
     def _encoding(self, oracles: Oracles, error: float, work: WorkQubits) -> tuple[Encoding, float]:
-        """Of the two matrices with that kernel, the one that takes fewer queries; and the gap above its kernel."""
+        """The best encoding of a matrix with that kernel, and the gap above its kernel."""
         H = oracles.matrix((1 - self.budget.source) * error, work._replace(most=work.most - 1))
-        of_source = self.budget.source * error / self._norm / 2
-        ways = [(kernels.bordered(H, oracles.rhs(of_source), self._coupling, self.sign_qubit), self._gap)]
-        if not oracles.formulas:
-            projected = kernels.projected(H, oracles.rhs_gates(of_source), self._coupling, self.sign_qubit)
-            ways.append((projected, max(self.bounds.sigma, self._gap / math.sqrt(2))))
-        return min(ways, key=lambda way: way[0].alpha / way[1])
+        of_source, coupling, flag = self.budget.source * error / self._norm / 2, self._coupling, self.sign_qubit
+        source = oracles.rhs(of_source)
+        bordered = kernels.bordered(H, source, coupling, flag)
+        if not oracles.formulas:  # the two matrices take about the same gates in a query
+            projected = kernels.projected(H, oracles.rhs_gates(of_source), coupling, flag)
+            ways = [(bordered, self._gap), (projected, max(self.bounds.sigma, self._gap / math.sqrt(2)))]
+            return min(ways, key=lambda way: way[0].alpha / way[1])
+        if coupling * source.alpha**2 > H.alpha:  # the loading of F sets alpha, so amplifying that may pay
+            amplified = kernels.bordered(H, oracles.rhs(of_source, certain=True), coupling, flag)
+            bordered = min(bordered, amplified, key=lambda encoding: work.price(encoding, self.qubits))
+        return bordered, self._gap
 
     def _ideal(self, tables: Oracles) -> IdealTransform:
         matrix = Bordered(tables.system.H, tables.index, tables.direction, self._coupling, self._norm)

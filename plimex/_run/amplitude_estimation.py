@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.budget import SHOTS
+from .._base.budget import SHOTS_SHARE
 from .._base.errors import PlimexError, warn
 from .._circuits import gates
 from .._circuits.circuit import Circuit
@@ -48,7 +48,7 @@ def run(
     """Each sum takes the `ladder` or, without one, its share of the job's shots."""
     base, sums, shots = prepared.circuit, list(_split(probes)), job.shots or 0
     least_amplitude = math.sqrt(prepared.chance(prepared.solution_size / prepared.bounds.readout_gain))
-    accuracy = SHOTS * prepared.tol * least_amplitude
+    accuracy = SHOTS_SHARE * prepared.tol * least_amplitude
     if ladder:
         rounds, shares = ladder.rounds, np.array(ladder.shots)
         _require_depth(job, prepared, base, rounds[-1])

@@ -81,8 +81,8 @@ class Backend:
         if not (self.emulator or (self.name == "default.qubit" and qubits <= _DENSE_QUBITS)):
             cause = "has no gates" if self.name != "default.qubit" else f"needs a dense matrix on {qubits} qubits"
             raise InputError(
-                f"evolution='exact' {cause}, so {self.name} cannot run it; leave the evolution out, or use "
-                "device='plimex.qubit'."
+                f"evolution='exact' {cause}, so {self.name} cannot run it; name one that has gates, such as "
+                "'structured', or use device='plimex.qubit'."
             )
 
     @property

@@ -94,7 +94,7 @@ def _wants_frequencies(circuit: QuantumScript) -> bool:
     return bool(plain) and kinds == [qml.measurements.ProbabilityMP] and not collapses
 
 
-class _Emulated(Operation):
+class _Action(Operation):
     """An action on the state vector, where the last wires have the values `controls`. It may take `angles`."""
 
     has_sparse_matrix = True  # so that default.qubit keeps it whole; no matrix is ever asked for
@@ -110,8 +110,8 @@ class _Emulated(Operation):
         return (0,) * len(self.data)
 
 
-@apply_operation.register(_Emulated)
-def _apply(op: _Emulated, state: Any, is_state_batched: bool = False, **_: Any) -> np.ndarray:
+@apply_operation.register(_Action)
+def _apply(op: _Action, state: Any, is_state_batched: bool = False, **_: Any) -> np.ndarray:
     state, angles = np.array(state, complex), [np.asarray(angle) for angle in qml.math.unwrap(op.data)]
     if op.batch_size is None:
         return _acted(op, angles, state, is_state_batched)
@@ -120,7 +120,7 @@ def _apply(op: _Emulated, state: Any, is_state_batched: bool = False, **_: Any) 
     return np.stack([_acted(op, row, one.copy(), False) for row, one in zip(rows, states, strict=True)])
 
 
-def _acted(op: _Emulated, angles: Any, state: np.ndarray, batched: bool) -> np.ndarray:
+def _acted(op: _Action, angles: Any, state: np.ndarray, batched: bool) -> np.ndarray:
     action, controls = partial(op.hyperparameters["action"], *angles), op.hyperparameters["controls"]
     axes = [wire + batched for wire in op.wires]
     if not controls:
@@ -173,9 +173,9 @@ def _holds_evolution(op: Operator) -> bool:
     return isinstance(op, qml.ops.Evolution) or any(map(_holds_evolution, inner))
 
 
-def _emulated(op: Operator, adjoint: bool) -> _Emulated | None:
+def _emulated(op: Operator, adjoint: bool) -> _Action | None:
     if isinstance(op, Stage):
-        return _Emulated(action=partial(_stage, op.part.inverse() if adjoint else op.part), wires=op.wires)
+        return _Action(action=partial(_stage, op.part.inverse() if adjoint else op.part), wires=op.wires)
     if isinstance(op, qml.ops.Evolution):
         return _exponential(op.base, -op.param if adjoint else op.param)
     if isinstance(op, Pow) and isinstance(op.base, qml.ops.Evolution):
@@ -185,24 +185,24 @@ def _emulated(op: Operator, adjoint: bool) -> _Emulated | None:
     if isinstance(op, Controlled) and (inner := _emulated(op.base, adjoint)):
         action, controls = inner.hyperparameters.values()
         wires, controls = [*inner.wires, *op.control_wires], (*controls, *op.control_values)
-        return _Emulated(*inner.data, action=action, wires=wires, controls=controls)
+        return _Action(*inner.data, action=action, wires=wires, controls=controls)
     return None
 
 
-def _exponential(base: Operator, time: Any) -> _Emulated:
+def _exponential(base: Operator, time: Any) -> _Action:
     """exp(−i · base · time). What may be differentiated becomes an angle, whose term has a norm of at most 1."""
     if "complex" in qml.math.get_dtype_name(qml.math.asarray(time)):
         if not qml.math.is_abstract(time) and qml.math.any(qml.math.imag(time) != 0):
             raise InputError(f"qml.evolve has the complex time {time}, which no circuit can apply; pass a real one.")
         time = qml.math.real(time)
     if not any(map(_varies, [time, *base.data])):
-        return _Emulated(action=partial(_evolution, base, qml.math.unwrap([time])[0]), wires=base.wires)
+        return _Action(action=partial(_evolution, base, qml.math.unwrap([time])[0]), wires=base.wires)
     weights, terms = base.terms() if any(map(_varies, base.data)) else ([1.0], [base])
     if any(_varies(value) for term in terms for value in term.data):
         raise InputError("plimex.qubit follows only the coefficients of a Hamiltonian; write it as a sum of terms.")
     norms = [hamiltonian.norm_bound(term) or 1.0 for term in terms]
     angles = [time * qml.math.real(weight) * norm for weight, norm in zip(weights, norms, strict=True)]
-    return _Emulated(*angles, action=partial(_rotation, terms, norms, base.wires), wires=base.wires)
+    return _Action(*angles, action=partial(_rotation, terms, norms, base.wires), wires=base.wires)
 
 
 def _varies(value: Any) -> bool:

@@ -187,3 +187,10 @@ def test_a_small_pulse_is_found_among_many_large_sources():
 def test_a_source_that_is_only_rounding_does_not_drive_the_steps():
     problem = plimex.LinearODE([1, 0], 1, stiff=-np.eye(2), source=lambda t: [0, np.sin(t) ** 2 + np.cos(t) ** 2 - 1])
     assert len(plimex.solve(problem).t) < 12
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [31, 255, 2047])
+def test_the_rounding_of_a_fine_grid_gives_a_constant_field_no_swing(n):
+    sol = plimex.solve_classical(plimex.Heat(n, a=1, u0=1, t_end=0.1, eps=1e-6, boundary=1), 16)
+    assert sol.errors["u"] < 1e-7

@@ -14,7 +14,6 @@ from plimex import Options, Trotter
 from plimex._circuits import phases
 from plimex._circuits.pieces import banded_pieces
 from plimex._circuits.product import Structured
-from plimex._methods.schrodinger import cheapest_encoding
 from plimex._run.operations import Stage
 
 LIGHTNING = "lightning.qubit"
@@ -200,7 +199,7 @@ def test_qsp_is_the_exponential_with_its_phase():
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["imex-euler", "ars222"])
 def test_heat_with_a_variable_coefficient_meets_tol_by_qsp_from_its_operators(monkeypatch, scheme):
-    monkeypatch.setattr(cheapest_encoding, "_FEW_ENTRIES", 0)
+    monkeypatch.setattr("plimex._encodings.oracles._FEW_ENTRIES", 0)
     problem, steps = plimex.Heat(3, a=lambda x: 2 + np.cos(np.pi * x), u0=lambda x: x - 0.3, t_end=0.05), 1
     settings = {"scheme": scheme, "precondition": "spectral", "options": Options(flow="damped")}
     plan = plimex.schrodingerize(problem, steps + (scheme == "imex-euler"), 0.05, **settings)

@@ -93,7 +93,7 @@ def test_work_qubits_buy_gates():
     def cost(work):
         return plimex.schrodingerize(plimex.examples.telegraph(), options=Options(work_qubits=work)).resources("qsp")
 
-    narrow, wide = cost(None), cost(math.inf)
+    narrow, wide = cost(12), cost(None)
     assert narrow.qubits - narrow.registers["ancilla"] <= 30 < wide.qubits - wide.registers["ancilla"]
     assert wide.t_gates < narrow.t_gates / 2
     with pytest.raises(plimex.PlimexError, match=r"pass (\d+) or more") as refusal:

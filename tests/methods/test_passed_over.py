@@ -18,7 +18,7 @@ def test_the_flows_that_lost_are_named_with_their_reasons():
 
 
 def test_the_reason_follows_the_goal():
-    assert "no classical work" in passed_over(plimex.schrodingerize(stiff_pair(1.0), 30, precondition="none"))
+    assert "needs a classical norm" in passed_over(plimex.schrodingerize(stiff_pair(1.0), 30, precondition="none"))
     assert "where there are shots" in passed_over(plimex.solve(small_telegraph(), 8, shots=10**8, seed=0).plan)
 
 

@@ -87,10 +87,20 @@ def test_the_scale_of_a_state_vector_does_not_come_from_the_classical_norm(monke
         (small_telegraph, {"steps": 2}),
         (lambda: rod(3), {"steps": 2}),
         (lambda: rod(3), {"steps": 2, "precondition": "circuit"}),
+        (lambda: plimex.Heat(3, a=1, u0=lambda x: x - 0.4, t_end=0.2), {"steps": 1, "precondition": "circuit"}),
         (lambda: plimex.LinearODE([1, 0, -1], 1.0, stiff=[[-1, 2, 3], [0.5, -2, 0], [-4, 1, -3]]), {"steps": 2}),
         (operation_as_y0, {"steps": 2}),
     ],
-    ids=["stiff", "projected", "telegraph", "heat", "from formulas", "dense", "an operation as y0"],
+    ids=[
+        "stiff",
+        "projected",
+        "telegraph",
+        "heat",
+        "from formulas",
+        "with its loading amplified",
+        "dense",
+        "an operation as y0",
+    ],
 )
 def test_the_gates_run_on_lightning(make, settings):
     sol = plimex.solve(make(), tol=1e-3, device="lightning.qubit", method="qsvt", **settings)

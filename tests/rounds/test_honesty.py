@@ -9,7 +9,7 @@ from no_solvers import SolverCalled, no_solvers
 
 import plimex
 from plimex import Options
-from plimex._api import rounds
+from plimex._api import attempt
 from plimex._run import driver
 from plimex._run.answer import Answer
 from plimex._run.backend import Backend
@@ -71,7 +71,7 @@ def test_rounds_with_shots_claim_no_constant_that_was_not_found():
 def rounds_with_no_circuit(monkeypatch, problem, steps, tol):
     """The loaded data are taken as the correction. That may gain little at first, so no round counts as a stall."""
     monkeypatch.setattr(driver, "execute", lambda job, design, *_, **__: Answer(design.system.F, 1.0))
-    monkeypatch.setattr(rounds, "_SHRINKS", 1.5)
+    monkeypatch.setattr(attempt, "_SHRINKS", 1.5)
     sol = plimex.solve(problem, steps, tol, options=Options(refine=True))
     assert sol.error_bound < tol
     return sol.rounds

@@ -144,7 +144,7 @@ class Schrodingerized(Prepared):
 
     @property
     def evolution_in_words(self) -> str:
-        return str(self.propagator)
+        return "exact" if self.evolution == "exact" else str(self.propagator)  # which would need the grid
 
     @property
     def counted_evolution(self) -> str:

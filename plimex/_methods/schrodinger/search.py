@@ -38,7 +38,7 @@ class _Found(NamedTuple):
 def search(system: LinearSystem, goal: Goal, inform: sizing.Informer = sizing.uninformed) -> Design:
     """The cheapest design that fits the `goal`, or else the narrowest. `inform` gives a flow the solution's norm."""
     try:
-        return _Search(system, goal, inform).best()
+        return _Contest(system, goal, inform).best()
     except PlimexError as refusal:
         if isinstance(refusal, InputError) or goal.without_grid or _has_data(system):
             raise
@@ -64,8 +64,8 @@ def allows_formulas(system: LinearSystem, goal: Goal) -> bool:
     return not is_the_papers(flows_for(system, goal.options)[0]) and goal.options.embedding in (None, "state")
 
 
-class _Search:
-    """One search. `passed_over` holds the reason against each flow that it has considered."""
+class _Contest:
+    """One search among the flows. `passed_over` holds the reason against each flow that it has considered."""
 
     def __init__(self, system: LinearSystem, goal: Goal, inform: sizing.Informer) -> None:
         self.system, self.goal, self.inform = system, goal, inform
@@ -154,7 +154,7 @@ def _against_the_kernel(best: Design, entries: int) -> str:
     """Why the kernel flow, which loads the `entries` of F in each query, is not worth sizing."""
     goal = best.goal
     if goal.precondition == "none":
-        return "it needs a classical norm, and precondition='none' asks for no classical work"
+        return "it needs a classical norm, which precondition='none' rules out"
     if goal.shots:
         return "its circuit is deeper, which counts most where there are shots"
     if goal.any_source:
