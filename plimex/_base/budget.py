@@ -9,9 +9,7 @@ _STEPS = 0.5  # for the time steps, where it is measured from the differential e
 GRID_SHARE = 0.6  # for a grid that plimex chooses. It gets the most, as halving its error costs the most
 SHOTS_SHARE = 0.25  # for the standard error of amplitude estimation: a smaller one would not repay deeper circuits
 LEAST_CIRCUIT_SHARE = 0.1  # however much the steps have taken
-NEWTON_SHARE = (
-    0.03  # for the rounds: a nonlinear equation may magnify a window's error, and state vectors make digits cheap
-)
+NEWTON_SHARE = 0.03  # for the rounds, as a nonlinear equation may magnify a window's error, and digits are cheap
 
 
 @dataclass(frozen=True)

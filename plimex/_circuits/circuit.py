@@ -133,8 +133,9 @@ def _pauli_controls(kind: str, half_turns: int, controls: int) -> int:
 class Circuit(ABC):
     """A unitary on the qubits `bits`, which are listed in the order of their wires.
 
-    It never changes, and it pickles with its children. Its copies are equal to it. Circuits that were built apart
-    are not, as comparing their matrices would cost as much as building them.
+    An implementation guarantees that its gates touch no other bits and keep the global phase, that `gate_counts` are
+    those of its gates, and that it never changes and pickles with its children. Its copies are equal to it. Circuits
+    that were built apart are not, as comparing their matrices would cost as much as building them.
     """
 
     def __init__(self, label: str, bits: Iterable[int]) -> None:
@@ -250,7 +251,10 @@ class Fourier(Circuit):
 
 
 class Emulated(Circuit):
-    """A unitary that has no gates, and that says what it does to a state vector. Only the emulator can run it."""
+    """A unitary that has no gates, and that says what it does to a state vector. Only the emulator can run it.
+
+    An implementation guarantees that `applied` is one unitary on every input, so that it can be controlled and undone.
+    """
 
     @abstractmethod
     def applied(self, amplitudes: np.ndarray) -> np.ndarray:

@@ -59,7 +59,11 @@ class Work(NamedTuple):
 
 
 class Node(Protocol):
-    """A unitary whose work qubits are not yet placed. It holds numbers and other nodes only, so it pickles."""
+    """A unitary whose work qubits are not yet placed.
+
+    An implementation guarantees that it returns any clean qubits to 0, and that it holds numbers and other nodes only,
+    so that it pickles. One that cannot be controlled must say so, and stand only where its control always holds.
+    """
 
     def build(self, work: Work, control: Control) -> GateLists:
         """Its gates, which take their work qubits from `work` and act only where `control` holds."""

@@ -43,7 +43,10 @@ def by_parities(kind: str, target: int, angles: Parities, control: Control = ALW
 
 
 class Angles(Protocol):
-    """An angle for each basis state of some qubits."""
+    """An angle for each basis state of some qubits.
+
+    An implementation guarantees that its gates leave those qubits as they are, and do nothing where the control fails.
+    """
 
     def gates(self, kind: str, target: int, control: Control = ALWAYS) -> list[Gate]:
         """RY or RZ of `target` by the angles, where `control` holds."""

@@ -101,7 +101,10 @@ class Started(Amplitudes):
 
 
 class KnownState(Chain):
-    """Circuits whose result from |0…0⟩ is known, with its exact zeros and symmetries, from which the emulator gains."""
+    """Circuits whose result from |0…0⟩ is known, with its exact zeros and symmetries, from which the emulator gains.
+
+    An implementation guarantees that `vector` is that result, within the error that its gates are allowed.
+    """
 
     @abstractmethod
     def vector(self) -> np.ndarray: ...

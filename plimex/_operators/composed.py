@@ -21,7 +21,10 @@ _REMEMBERED = 64  # times: Newton's method comes back to those of a window's sta
 
 
 class PointFunction(Protocol):
-    """A function of t, the coordinates and some operands. Outside its domain it gives NaN."""
+    """A function of t, the coordinates and some operands. Outside its domain it gives NaN.
+
+    An implementation guarantees that each value depends on its own point alone, and that it never raises.
+    """
 
     @property
     def in_time(self) -> bool: ...

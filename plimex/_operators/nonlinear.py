@@ -14,7 +14,7 @@ class Nonlinear(Protocol):
     """mass · y' = implicit(t, y) + explicit(t, y), with a constant mass, which may be singular or zero.
 
     A problem that has one also has a `Semidiscrete`, its linearisation about y0, which gives the layout, the mass
-    and y0.
+    and y0. An implementation guarantees that `right_side` is exact and depends on its arguments alone.
     """
 
     def right_side(self, part: Literal["implicit", "explicit"], t: float, y: np.ndarray) -> np.ndarray:

@@ -45,7 +45,11 @@ class LevelCondition(NamedTuple):
 
 
 class Problem(ABC):
-    """An initial-value problem, split into the parts that a scheme treats differently."""
+    """An initial-value problem, split into the parts that a scheme treats differently.
+
+    An implementation guarantees that its constructor refuses bad input and sets `t_end` and `_equation`, that it makes
+    nothing of a large grid's size until that is asked for, and that the equation never changes afterwards.
+    """
 
     t_start: float = 0.0
     t_end: float

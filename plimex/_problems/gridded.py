@@ -23,7 +23,7 @@ FIRST_POINTS = 7  # along each axis, for n="auto": fewer would show nothing of t
 
 
 class Gridded(Problem):
-    """`_arguments` holds the keywords that make the same problem again, with any n."""
+    """A PDE on a grid. An implementation guarantees that `_arguments` make the same problem again, with any n."""
 
     n: int | tuple[int, ...]
     _arguments: dict[str, Any]

@@ -16,7 +16,11 @@ _FIRST_ORDER = "plimex.parametrize has first derivatives only; take differences 
 
 
 class Smooth(Protocol):
-    """A map from a real vector to a real array of `shape`."""
+    """A map from a real vector to a real array of `shape`.
+
+    An implementation guarantees that `jvp` and `vjp` are its derivative and the transpose of that, at any point and in
+    any order of calls.
+    """
 
     shape: tuple[int, ...]
 

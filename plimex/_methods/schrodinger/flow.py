@@ -22,7 +22,8 @@ AVERAGING = 8.0  # by how much a sum over the post-selected points damps a rippl
 class Flow(ABC):
     """z' = −A z for the time `time`, from u = `start`. The constant block `anchor` drives it through `coupling`.
 
-    The flag qubits number the blocks of z: u is 0, and the anchor 1.
+    The flag qubits number the blocks of z: u is 0, and the anchor 1. An implementation guarantees that `low`, `high`
+    and `skew_norm` are true bounds, and that after its time u and the anchor are `kept` times the answer and itself.
 
     Attributes:
         embedding: how F is split into the coupling and the anchor, between which `K` shifts the weight.
@@ -111,7 +112,11 @@ class Flow(ABC):
 
 
 class Splitting(Protocol):
-    """How a flow magnifies the defects of a product formula."""
+    """How a flow magnifies the defects of a product formula.
+
+    An implementation guarantees that `error` is linear in the defects' size, and that the probes cover the states
+    through which the flow passes, as the steps of the formula are chosen on them alone.
+    """
 
     most_turn: float  # radians in one step, for the fastest mode; near 2π the steps resonate with it
     probes: np.ndarray  # states on which to measure them: (probes, blocks, unknowns)
@@ -124,7 +129,10 @@ class Splitting(Protocol):
 
 
 class Bounds(SystemBounds):
-    """What one kind of flow needs to know of one preconditioned system, and the flow that follows from that."""
+    """What one kind of flow needs to know of one preconditioned system, and the flow that follows from that.
+
+    An implementation guarantees that a `sized` flow meets its share of `tol`, or else is not `certified`.
+    """
 
     name: ClassVar[str]
     projects: ClassVar[bool] = False  # as its flow does
