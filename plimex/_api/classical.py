@@ -3,11 +3,11 @@
 from typing import Any
 
 from .._base.entry import public
+from .._classical.fronts import assessed
 from .._classical.marching import Stopped
 from .._classical.tableaus import Scheme
 from .._problems.base import Problem
 from . import building, requests
-from .fronts import assessed
 from .solution import Solution
 
 

@@ -14,6 +14,7 @@ from .._base.errors import InputError, PlimexError, cause_of
 from .._classical import singular
 from .._classical.assessment import Assessment
 from .._classical.discretize import STEADY_TIMES, discretize_unheld
+from .._classical.fronts import assessed
 from .._classical.request import Request
 from .._classical.tableaus import EULER
 from .._encodings.as_gates import coarse_points
@@ -26,7 +27,6 @@ from .._operators.layout import qubits_for
 from .._operators.system import LinearSystem
 from .._run import driver
 from .._run.job import Job
-from .fronts import assessed
 from .posed import Posed
 
 _SCALING_COST = 3.0  # times the cost in the user's units, above which those are kept and the plan is tightened instead

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import PlimexError
+from .._classical import fronts
 from .._classical.assessment import Assessment
 from .._classical.discretize import discretize
 from .._classical.request import Request
@@ -21,7 +22,6 @@ from .._operators.system import LinearSystem
 from .._problems.pde.pde import PDE
 from .._run import stored
 from .._run.job import Job
-from . import fronts
 from .planned import Planned
 from .posed import Posed
 

@@ -4,11 +4,11 @@ from typing import Any
 
 from .._base.entry import public
 from .._base.options import Options, Trotter
+from .._classical.fronts import assessed
 from .._classical.tableaus import Scheme
 from .._problems.base import Problem
 from .._run.job import Job
 from . import requests, windowed, windows
-from .fronts import assessed
 from .plan import Plan
 from .planned import Planned
 from .solution import Solution

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._classical import choice, grids, probe, space
-from .._classical.assessment import Assessment
-from .._classical.discretize import Discretization, discretize
-from .._classical.report import Expectation
-from .._classical.request import Request
 from .._problems.gridded import Gridded
 from .._problems.pde.pde import PDE
+from . import choice, grids, probe, space
+from .assessment import Assessment
+from .discretize import Discretization, discretize
+from .report import Expectation
+from .request import Request
 
 WORK = "chose upwind differences by solving the equation, as central ones overshoot at a front"
 
