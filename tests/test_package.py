@@ -77,6 +77,11 @@ def test_no_method_knows_another():
     assert not [module for module in reached_from(["_methods.qsvt"]) if "schrodinger" in module]
 
 
+def test_only_the_classical_steps_read_what_kind_a_problem_is():
+    readers = [name for name, path in MODULES.items() if re.search(r"\._(nonlinear|steady)\b", path.read_text("utf-8"))]
+    assert {name.split(".")[0] for name in readers} == {"_problems", "_classical"}
+
+
 def test_there_are_at_most_twelve_folders():
     assert len({path.parent for path in MODULES.values()} - {PACKAGE}) <= 12
 

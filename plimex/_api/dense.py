@@ -83,7 +83,7 @@ class Live(Dense):
     @cached_property
     def _between(self) -> Between | None:
         discretization = self.assessment.discretization
-        if self.problem._steady or isinstance(self.problem, Recurrence):
+        if not self.assessment.discretization.has_time or isinstance(self.problem, Recurrence):
             return None
         try:
             if discretization.time_error.distance in (None, math.inf):

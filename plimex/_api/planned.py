@@ -11,12 +11,10 @@ import numpy as np
 from .._base import progress
 from .._base.budget import ErrorBudget
 from .._base.errors import InputError, PlimexError, cause_of
-from .._classical import singular
 from .._classical.assessment import Assessment
-from .._classical.discretize import STEADY_TIMES, discretize_unheld
+from .._classical.discretize import discretize_unheld, outline_of
 from .._classical.fronts import assessed
 from .._classical.request import Request
-from .._classical.tableaus import EULER
 from .._encodings.as_gates import coarse_points
 from .._methods import registry
 from .._methods.goal import Goal
@@ -24,7 +22,6 @@ from .._methods.method import Equation, Method
 from .._methods.prepared import Prepared
 from .._operators.classical import Reference
 from .._operators.layout import qubits_for
-from .._operators.system import LinearSystem
 from .._run import driver
 from .._run.job import Job
 from .posed import Posed
@@ -48,12 +45,13 @@ class Planned:
     @classmethod
     def of(cls, request: Request, to_run: bool = False) -> "Planned":
         """A large grid is spared, unless the plan is made `to_run`, which holds the grid anyway."""
-        if request.problem._nonlinear is not None:
+        if request.needs_newton:
             raise InputError(
                 "A nonlinear problem takes rounds of circuits, so it has no one plan; use plimex.solve, or plan the "
                 "linear problem plimex.carleman(problem, order)."
             )
-        if not to_run and _spares_the_grid(request):
+        outline = None if to_run else outline_of(request)
+        if outline and registry.named(request.method).spares_the_grid(outline, _goal(request)):
             unheld = discretize_unheld(request, coarse_points(request.problem._equation))
             return cls(request, Posed(Assessment(unheld)), replace(_goal(request), without_grid=True))
         request, assessment = assessed(request)
@@ -211,7 +209,7 @@ class Planned:
             "problem": described["problem"],
             "method": request.method,
             "scheme": described["scheme"],
-            "tol": f"{request.whole_tol or request.tol:g} from {_measured_from(request)}{doubt}",
+            "tol": f"{request.whole_tol or request.tol:g} from {request.measured_from}{doubt}",
             "qubits": f"{prepared.qubits} ({registers})",
             **prepared.described(),
             "passed over": "; ".join(f"{what}, as {why}" for what, why in passed_over.items()),
@@ -253,21 +251,3 @@ def asked(request: Request, assessment: Assessment) -> dict[str, Any]:
 
 def _goal(request: Request) -> Goal:
     return Goal(ErrorBudget.of(request.tol, request.from_equation), request.options, request.precondition)
-
-
-def _spares_the_grid(request: Request) -> bool:
-    problem = request.problem
-    if not request.stepped or problem._auto_grid or (problem._steady and singular.may_be_singular(problem)):
-        return False
-    ends = STEADY_TIMES if problem._steady else np.array([problem.t_start, problem.t_end])
-    return registry.named(request.method).spares_the_grid(LinearSystem(problem._equation, ends, EULER), _goal(request))
-
-
-def _measured_from(request: Request) -> str:
-    """What `tol` is the distance from."""
-    from_the_scheme = request.has_steps and not request.from_equation
-    if request.whole_tol:
-        return "the PDE, with the error of the steps on top" if from_the_scheme else "the PDE"
-    if request.problem._steady:
-        return "the grid's equations"
-    return "the scheme" if from_the_scheme else "the differential equation"

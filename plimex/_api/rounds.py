@@ -63,7 +63,7 @@ class Rounds:
 
     def run(self) -> None:
         way, length = self.way, self.rules.first
-        if way.problem._steady and self.right.nonlinear:
+        if way.steady:
             self._settle()
         with progress.bar(len(way.ahead), "Rounds") as advance:
             while way.ahead:
@@ -198,5 +198,5 @@ def set_up(
 def _round_tol(request: Request, job: Job) -> float:
     if job.shots is not None:
         return _WITH_SHOTS
-    species = request.problem._nonlinear is not None and not request.problem._equation.layout.fields
+    species = request.needs_newton and not request.problem._equation.layout.fields
     return _FOR_SPECIES if species and job.is_exact else _FROM_THE_STATE

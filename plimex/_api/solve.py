@@ -106,7 +106,7 @@ def solve(
     """
     request = requests.checked(problem, steps, tol, scheme, method, precondition, options, t_eval)
     job = Job.checked(device, evolution, shots, seed, executor, request.options)
-    if request.problem._nonlinear is not None:
+    if request.needs_newton:
         return windowed.solve(*assessed(request), job)
     planned = Planned.of(request, to_run=True)
     window = windows.of_linear(planned.request, planned.discretization.system, job)

@@ -39,7 +39,7 @@ _ROUNDS_PER_WINDOW = 20  # the default limit with shots: enough for 1e-6 if each
 def solve(request: Request, assessment: Assessment, job: Job, window: int | None = None) -> Solution:
     """If the solution ends early, `Stopped` carries it so far. `window` is plimex's own choice for a linear problem."""
     assessment = _as_it_began(request, assessment, job)
-    discretization, problem = assessment.discretization, request.problem
+    discretization = assessment.discretization
     if discretization.stopped and job.backend.hardware:
         raise Stopped(f"{discretization.stopped} Nothing was sent to {job.backend.machine}.")
     checked = request.options.check and _checked(request, assessment, job)  # before anything is paid for
@@ -49,7 +49,7 @@ def solve(request: Request, assessment: Assessment, job: Job, window: int | None
         way = March(discretization.posed_problem, discretization.system.t)
         way.pseudo_steps = _pseudo_steps(assessment, request)
         rounds = set_up(request, job, way, discretization.system.scheme, rules, history, counts)
-        if problem._nonlinear and not problem._steady and (checked or discretization.followed):
+        if request.needs_newton and request.has_steps and (checked or discretization.followed):
             classical_y = discretization.followed.y if discretization.followed else discretization.reference.y
             rounds.expected = dict(zip(discretization.system.t.tolist(), classical_y, strict=True))
         stopped = Stopped(discretization.stopped) if discretization.stopped else None
@@ -90,7 +90,7 @@ def _as_it_began(request: Request, assessment: Assessment, job: Job) -> Assessme
 
 def _pseudo_steps(assessment: Assessment, request: Request) -> list[float]:
     """The lengths that led the classical check to a steady state. They spare the device the attempts that failed."""
-    known = request.problem._steady and request.problem._nonlinear is not None and request.options.check
+    known = request.needs_newton and not request.has_steps and request.options.check
     return list(assessment.discretization.marched.pseudo_steps) if known else []
 
 
@@ -110,17 +110,17 @@ def _checked(request: Request, assessment: Assessment, job: Job) -> bool:
 def _rules(request: Request, assessment: Assessment, job: Job, window: int | None) -> Rules:
     discretization, options = assessment.discretization, request.options
     tol, steps = ErrorBudget.of(request.tol, request.from_equation).solve, discretization.system.steps
-    if request.problem._nonlinear is None:
-        first = longest = int(min(options.window or window or steps, steps))
-        of_parts = tol if job.shots is None else math.inf  # shots are spent on tol alone
-    else:
+    if request.needs_newton:
         first, longest = windows.of_nonlinear(discretization.system, options.window, job.shots is not None)
         of_parts = NEWTON_SHARE * tol if job.shots is None else tol
+    else:
+        first = longest = int(min(options.window or window or steps, steps))
+        of_parts = tol if job.shots is None else math.inf  # shots are spent on tol alone
     if job.wants_short_circuits:
         first = longest = min(longest, windows.MOST_SHORT_STEPS)
     of_window, most = _OF_A_STEP * discretization.followed.local if discretization.followed else math.inf, math.inf
     if job.shots is not None:  # a window that fails is halved, and its rounds are lost
-        most = _ROUNDS_PER_WINDOW * math.ceil(steps / first) * (1 if request.problem._nonlinear is None else 2)
+        most = _ROUNDS_PER_WINDOW * math.ceil(steps / first) * (2 if request.needs_newton else 1)
         most *= 1 + len(_pseudo_steps(assessment, request))
     return Rules(tol, of_parts, of_window, first, longest, options.max_rounds or most)
 
@@ -165,7 +165,7 @@ def _asked(request: Request, assessment: Assessment, job: Job) -> dict[str, Any]
 
 
 def _settings(request: Request, assessment: Assessment, job: Job, rounds: Rounds) -> dict[str, Any]:
-    uses, nonlinear, count = rounds.corrector.uses, request.problem._nonlinear is not None, rounds.corrector.rounds
+    uses, nonlinear, count = rounds.corrector.uses, request.needs_newton, rounds.corrector.rounds
     settings = _asked(request, assessment, job) | max(
         (u.described for u in uses), key=lambda d: d["qubits"], default={}
     )
@@ -195,7 +195,7 @@ def _windows_in_words(request: Request, rounds: Rounds) -> str:
         words += f"; {len(rounds.way.pseudo_steps)} step(s) in pseudo-time led to the steady state"
     if rounds.way.added:
         words += f"; {rounds.way.added} step(s) were halved for Newton's method"
-    if request.problem._nonlinear is None and not (request.options.window or request.options.refine):
+    if not (request.needs_newton or request.options.window or request.options.refine):
         words += "; one circuit would be too large or slow, but Options(window=math.inf) asks for it"
     return words
 
@@ -208,11 +208,11 @@ def _solution(
     stderr = None if corrector.job.shots is None else np.array(rounds.stderr)[levels]
     distance, accuracy = None, Accuracy()
     error = math.inf  # the bounds of several windows do not add up to one, and Newton's method has estimates only
-    if request.problem._nonlinear is None and len(rounds.windows) == 1 and rounds.size > rounds.error:
+    if not request.needs_newton and len(rounds.windows) == 1 and rounds.size > rounds.error:
         error = rounds.error / (rounds.size - rounds.error) + ROUNDING
     if checked:
         distance, accuracy = discretization.time_error.distance, assessment.accuracy(y, stderr)
-        error = _checked_error(assessment, way, y)
+        error = _checked_error(request, assessment, way, y)
         settings |= {"time error unknown": discretization.time_error.unknown} if distance is None else {}
     if rounds.missed:
         by = f", with an error of up to {error:.1e}" if error < 1 else ""
@@ -238,11 +238,11 @@ def _solution(
     )
 
 
-def _checked_error(assessment: Assessment, way: March, y: np.ndarray) -> float:
+def _checked_error(request: Request, assessment: Assessment, way: March, y: np.ndarray) -> float:
     """The distance from the classical solution of the same steps, with any that were halved."""
     discretization = assessment.discretization
     reference, rounding = discretization.reference.y, discretization.reference.rounding
-    if discretization.problem._nonlinear is not None and way.t != discretization.marched.t:
+    if request.needs_newton and way.t != discretization.marched.t:
         try:
             reference = discretization.solved_at(np.array(way.t)).history()[way.levels()]
         except Stopped:

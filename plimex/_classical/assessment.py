@@ -75,7 +75,7 @@ class Assessment:
             cause = found.unknown or "the steps do not resolve the equation"
             return Accuracy(space_error=space_error, unknown=f"unknown, as {cause}")
         causes = {} if grid is None else {"grid": grid.whole.by_field(swings)}
-        if not self.discretization.problem._steady:
+        if self.discretization.has_time:
             causes["steps"] = swings.by_field(scheme - exact)
         detail = {} if grid is None else grid.whole.detail(swings)
         return Expectation(levels, expected, scheme, swings, causes, space_error, detail)

@@ -78,9 +78,13 @@ class Discretization:
         return described | ({"steady": True, "steps": 0} if self.problem._steady else {})
 
     @property
+    def has_time(self) -> bool:
+        return not self.problem._steady
+
+    @property
     def solved_levels(self) -> slice:
         """The time levels that hold a solution. The first level of a steady problem is only a guess."""
-        return slice(1 if self.problem._steady else 0, None)
+        return slice(0 if self.has_time else 1, None)
 
     @property
     def posed_problem(self) -> Problem:
@@ -195,6 +199,15 @@ def _discretized(request: Request) -> Discretization:
     if isinstance(steps, int | np.ndarray):
         return _given(problem, steps, request.scheme or _default_scheme(problem))
     return _adaptive(request)
+
+
+def outline_of(request: Request) -> LinearSystem | None:
+    """One step over the whole span, which shows the system's form. None if `discretize_unheld` cannot serve."""
+    problem = request.problem
+    if not request.stepped or problem._auto_grid or (problem._steady and singular.may_be_singular(problem)):
+        return None
+    ends = STEADY_TIMES if problem._steady else np.array([problem.t_start, problem.t_end])
+    return LinearSystem(problem._equation, ends, EULER)
 
 
 def discretize_unheld(request: Request, points: int) -> Discretization:

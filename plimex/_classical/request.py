@@ -51,7 +51,7 @@ class Request:
             raise InputError(f"tol={tol:g} is out of reach or meaningless; pass one from {_LEAST_TOL} to below 1.")
         if precondition == "spectral" and not problem._equation.basis:
             raise InputError("precondition='spectral' needs a PDE on a grid, with boundaries of its own; use 'auto'.")
-        if problem._nonlinear or self.options._asks_for_rounds:
+        if request.needs_newton or self.options._asks_for_rounds:
             request._require_rounds()
         if problem._steady:
             timed = {"steps": None if _is_auto(steps) else steps, "t_eval": t_eval, "scheme": scheme}
@@ -64,6 +64,11 @@ class Request:
             raise InputError(f"scheme={scheme.name!r} does not apply: {problem._euler_only}.")
         steps, t_eval = _checked_steps(problem, steps, t_eval)
         return replace(request, steps=steps, t_eval=t_eval)
+
+    @property
+    def needs_newton(self) -> bool:
+        """Whether the equation is nonlinear, so that it has no one linear system."""
+        return self.problem._nonlinear is not None
 
     @property
     def chooses_steps(self) -> bool:
@@ -83,8 +88,18 @@ class Request:
     @property
     def from_equation(self) -> bool:
         """Whether `tol` is the distance from the differential equation, so that the steps take a share of it."""
-        linear_pde = self.problem._equation.layout.fields and not self.problem._nonlinear
+        linear_pde = self.problem._equation.layout.fields and not self.needs_newton
         return self.has_steps and self.chooses_steps and (self.steps is not None or not linear_pde)
+
+    @property
+    def measured_from(self) -> str:
+        """What `tol` is the distance from, in words."""
+        from_the_scheme = self.has_steps and not self.from_equation
+        if self.whole_tol:
+            return "the PDE, with the error of the steps on top" if from_the_scheme else "the PDE"
+        if self.problem._steady:
+            return "the grid's equations"
+        return "the scheme" if from_the_scheme else "the differential equation"
 
     def _require_no_steps(self) -> None:
         method, equation = f"method={self.method!r}", self.problem._equation
@@ -100,7 +115,7 @@ class Request:
             raise InputError(f"With {method}, precondition='block' takes {LARGEST_BLOCK} unknowns; use 'auto'.")
 
     def _require_rounds(self) -> None:
-        what = "a nonlinear problem" if self.problem._nonlinear else "refine or window"
+        what = "a nonlinear problem" if self.needs_newton else "refine or window"
         if not self.stepped:
             raise InputError(
                 f"method={self.method!r} has no residual, which {what} needs for its rounds; use method='imex'."
