@@ -1,6 +1,6 @@
 """Whether `sol.errors` holds at random places and times, for problems as users state them.
 
-python benchmarks/anywhere.py [FAMILY ...] [--seeds N] [--first-seed K] [--classical]
+python benchmarks/anywhere.py [FAMILY ...] [--seeds N] [--first-seed K] [--classical | --method NAME]
 
 Each problem is solved with default settings and its family's tol. The true error is in the measure of `sol.errors`,
 but from `sol.interp` at random places and times. The exit status is 1 if any is over three times the reported one.
@@ -11,6 +11,8 @@ import statistics
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from anywhere_problems import FAMILIES, Case
@@ -44,12 +46,12 @@ def true_errors(sol: plimex.Solution, case: Case, rng: np.random.Generator) -> d
     return errors
 
 
-def ratio_of(case: Case, rng: np.random.Generator, classical: bool) -> tuple[float, str]:
+def ratio_of(case: Case, rng: np.random.Generator, solve: Callable) -> tuple[float, str]:
     """The worst true error over the reported one, and a line about it."""
     began = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        sol = (plimex.solve_classical if classical else plimex.solve)(case.problem, tol=case.tol)
+        sol = solve(case.problem, tol=case.tol)
         true = true_errors(sol, case, rng)
     ratios = {name: true[name] / max(sol.errors[name], ROUNDING) for name in true}
     name = max(ratios, key=ratios.get)
@@ -64,14 +66,16 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--classical", action="store_true")
+    parser.add_argument("--method", default="imex")
     arguments, ratios, refused = parser.parse_args(), [], 0
+    solve = plimex.solve_classical if arguments.classical else partial(plimex.solve, method=arguments.method)
     for number, family in enumerate(FAMILIES):
         if arguments.families and family.__name__ not in arguments.families:
             continue
         for seed in range(arguments.first_seed, arguments.first_seed + arguments.seeds):
             rng = np.random.default_rng([number, seed])
             try:
-                ratio, line = ratio_of(family(rng), rng, arguments.classical)
+                ratio, line = ratio_of(family(rng), rng, solve)
             except plimex.PlimexError as refusal:
                 refused += 1
                 print(f"{family.__name__:24}{seed:3}  refused: {refusal}", flush=True)

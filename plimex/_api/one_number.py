@@ -34,12 +34,12 @@ def estimate(
     if error is not None and quantities.is_weighted_sum(prepared, quantity):
         weights, real = quantities.on_unknowns(prepared, quantity, when)
         running.time_error(planned)
-        weighted_sum = WeightedSum(prepared, _sizes(planned, when), error, real)
+        weighted_sum = WeightedSum(prepared, _sizes_on_grid(planned, when), error, real)
         return measure.weighted_sum(job, prepared, weighted_sum, weights)
     kind, probes = quantities.probes(prepared, quantity, when, wires)
     running.time_error(planned)
     if error is not None:
-        return measure.quadratic(job, prepared, kind, probes, _sizes(planned, when), error)
+        return measure.quadratic(job, prepared, kind, probes, _sizes_on_grid(planned, when), error)
     return measure.run(job, prepared, kind, probes)
 
 
@@ -87,3 +87,10 @@ def _weights(planned: Planned, counted: Prepared, quantity: Any, when: Levels) -
 def _sizes(planned: Planned, when: Levels) -> SolutionNorms:
     reference = None if planned.prepared.oracles.formulas else planned.reference
     return counting.sizes(planned.prepared, reference, when)
+
+
+def _sizes_on_grid(planned: Planned, when: Levels) -> SolutionNorms:
+    """The sizes that were counted, in the units of the true grid. Those of a system that stands in for it differ."""
+    sizes, counted = _sizes(planned, when), planned.prepared
+    factor = counted.on_grid.scale / counted.scale
+    return SolutionNorms(factor * sizes.most, factor * sizes.of_y, factor * sizes.likely, sizes.origin)

@@ -13,6 +13,7 @@ from numpy.linalg import norm
 
 import plimex
 from plimex import Options
+from plimex._encodings import as_gates
 
 UNCHECKED = Options(check=False)
 
@@ -209,6 +210,16 @@ def test_a_grid_that_is_not_held_is_counted_from_its_formulas():
     costs = [planned(rod(2**bits - 1), 4).resources(at="final") for bits in (16, 32)]
     assert costs[0].data == "from their formulas" and costs[1].registers["x"] == 32
     assert costs[1].queries < 1.1 * costs[0].queries and costs[1].t_gates < 10 * costs[0].t_gates
+
+
+@pytest.mark.slow
+def test_one_number_from_a_plan_that_does_not_hold_its_grid_has_the_true_grids_scale(monkeypatch):
+    monkeypatch.setattr(as_gates, "LARGE_GRID", 256)
+    monkeypatch.setitem(as_gates.COARSE_QUBITS, 1, 4)
+    problem = plimex.Heat(511, a=1, u0=lambda x: np.sin(np.pi * x), t_end=0.05)
+    plan, y = planned(problem, 2), plimex.solve_classical(problem, 2).y[-1]
+    assert "extrapolated" in str(plan)
+    assert plan.measure(np.ones(511), error=0.02, seed=0).value == pytest.approx(y.sum(), rel=0.03)
 
 
 @pytest.mark.parametrize(
