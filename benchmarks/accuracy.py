@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from accuracy_problems import FAMILIES, Case, true_errors
+from accuracy_problems import FAMILIES, Case, true_errors, true_errors_anywhere
 
 import plimex
 
@@ -51,7 +51,7 @@ def estimates(seeds: int, classical: bool) -> None:
     for name, case in cases(seeds):
         for n in case.sizes:
             sol, warned = solved(case.make(n), classical)
-            true, estimate = max(true_errors(sol, case.exact).values()), max(sol.errors.values())
+            true, estimate = max(true_errors_anywhere(sol, case.exact).values()), max(sol.errors.values())
             far, near = far + (true > 0.2), near + (true <= 0.03)
             missed, alarm = true > 0.2 and not warned and not classical, true <= 0.03 and warned
             silent, false_alarms = silent + missed, false_alarms + alarm

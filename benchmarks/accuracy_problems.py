@@ -218,7 +218,7 @@ FAMILIES = [
 
 
 def true_errors(sol: Any, exact: dict[str, Callable[..., Any]]) -> dict[str, float]:
-    """What `sol.errors` estimates."""
+    """In the measure of `sol.errors`, at the grid's points."""
     errors = {}
     for name, function in exact.items():
         axes = sol.grid(name)
@@ -226,4 +226,18 @@ def true_errors(sol: Any, exact: dict[str, Callable[..., Any]]) -> dict[str, flo
         truth = np.array([function(t, *mesh) for t in sol.t])
         squares = np.abs(sol[name] - truth).reshape(len(sol.t), -1) ** 2
         errors[name] = float(np.sqrt(squares.mean(axis=1)).max() / max(np.ptp(truth.real), np.ptp(truth.imag)))
+    return errors
+
+
+def true_errors_anywhere(sol: Any, exact: dict[str, Callable[..., Any]]) -> dict[str, float]:
+    """What `sol.errors` estimates: also between the points. The start is left out, as no grid follows a jump there."""
+    errors, count = true_errors(sol, exact), {1: 1000, 2: 100, 3: 30}[len(sol._box)]
+    places = [box.low + (box.high - box.low) * (np.arange(count) + 0.5) / count for box in sol._box]
+    mesh = np.meshgrid(*places, indexing="ij")
+    for name, function in exact.items():
+        truth = np.array([function(t, *mesh) for t in sol.t])
+        gap = (sol.interp(name, t=sol.t, **dict(zip("xyz", places, strict=False))) - truth)[1:]
+        squares = np.abs(gap).reshape(len(gap), -1) ** 2
+        between = np.sqrt(squares.mean(axis=1)).max() / max(np.ptp(truth.real), np.ptp(truth.imag))
+        errors[name] = max(errors[name], float(between))
     return errors

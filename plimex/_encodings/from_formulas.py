@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._circuits import gates
-from .._circuits.encodings import Encoding, GateLists, Work, adjoint, joined
+from .._circuits.encodings import Encoding, GateLists, Shared, Work, adjoint, joined
 from .._circuits.gates import Control, Gate
 from .._operators import spectra
 from .diffusion_gates import Encoder
@@ -79,7 +79,8 @@ class Certain(NamedTuple):
     def build(self, work: Work, control: Control) -> GateLists:
         rounds = math.ceil((math.pi / 2 / math.asin(self.share) - 1) / 2)
         lowered = min(1.0, math.sin(math.pi / 2 / (2 * rounds + 1)) / self.share)
-        load = joined([[Gate("RY", 2 * math.acos(lowered), work.ancilla)], *self.column.build(work.after(1), control)])
+        once = joined([[Gate("RY", 2 * math.acos(lowered), work.ancilla)], *self.column.build(work.after(1), control)])
+        load: GateLists = [part if isinstance(part, Shared) else Shared(part) for part in once]
         ancillas = gates.mask_of(range(work.ancilla, work.ancilla + 1 + self.column.ancillas))
         about_zero = gates.reflection(ancillas | 2**self.qubits - 1) + gates.phase(math.pi)
         return [*load, *[gates.reflection(ancillas), *adjoint(load), about_zero, *load] * rounds]
