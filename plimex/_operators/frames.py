@@ -35,6 +35,10 @@ class Framed(NamedTuple):
         beyond = self.values.take([0, -1], axis + 1) + spacing * self._on_ends(axis, t, data)
         return self._extended(axis, np.array([-spacing / 2, 1 + spacing / 2]), beyond)
 
+    def continued(self, axis: int) -> "Framed":
+        """With the nearest values on both ends of an `axis` of the unit cube."""
+        return self._extended(axis, np.array([0.0, 1.0]), self.values.take([0, -1], axis + 1))
+
     def _on_ends(self, axis: int, t: np.ndarray, data: BoundaryData) -> np.ndarray:
         lines = [np.array([0.0, 1.0]) if k == axis else points.clip(0, 1) for k, points in enumerate(self.axes)]
         mesh = np.meshgrid(*lines, indexing="ij")

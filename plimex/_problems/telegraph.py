@@ -108,9 +108,15 @@ class Telegraph(Gridded):
         return f"Telegraph({self._shown(self.n)}, grid={self.grid!r}, {describe_span(self)}, eps={self.eps:g})"
 
     def _with_boundary_values(self, field: int, t: np.ndarray, y: np.ndarray) -> Framed:
-        """The equation has a condition for u alone; `v_boundary` only closes the collocated differences."""
+        """The equation has a condition for u alone.
+
+        `v_boundary` only closes the collocated differences. That leaves an error of its own in the outermost values of
+        v, which extrapolation would magnify.
+        """
         framed = super()._with_boundary_values(field, t, y)
-        return framed.held(0, t, self._u_boundary) if field == _U else framed
+        if field == _U:
+            return framed.held(0, t, self._u_boundary)
+        return framed if self._staggered else framed.continued(0)
 
     def _discretise(self, u0: Data, v0: Data, boundaries: list[Given]) -> Operators:
         n, h, inertia, staggered = self.n, self._h, self.eps**2, self._staggered

@@ -171,3 +171,12 @@ def test_several_thin_films_are_resolved_with_few_points():
     sol = plimex.solve(plimex.PDE(f"dx({films}*dx(u)) = 0", bc={"x-": "u = 1", "x+": "u = 0"}))
     assert sol.interp("u", x=[0.299, 0.3, 0.301, 0.711]) == pytest.approx([0.925, 0.675, 0.425, 0.072], abs=5e-3)
     assert len(sol.x) < 256
+
+
+def test_the_flux_of_a_collocated_telegraph_grid_is_as_accurate_at_the_boundaries():
+    rate, x = 0.4 * pi**2, np.linspace(0, 1, 501)
+    start = {"u0": lambda x: sin(pi * x), "v0": lambda x: -rate / pi * cos(pi * x)}
+    sol = plimex.solve_classical(plimex.Telegraph(31, a=0.4, eps=1e-5, t_end=0.4, grid="collocated", **start))
+    exact = -rate / pi * np.outer(exp(-rate * sol.t), cos(pi * x))
+    worst = np.sqrt(np.mean((sol.interp("v", t=sol.t, x=x) - exact) ** 2, axis=1)).max()
+    assert worst / np.ptp(exact) < 1.5 * sol.errors["v"]
