@@ -113,7 +113,7 @@ def speed() -> None:
     beside_scipy("van der Pol to 3000", plimex.ODE(van_der_pol, [2, 0], 3000), van_der_pol, "Radau", 200)
     with cProfile.Profile() as profile:
         plimex.solve(plimex.ODE(robertson, [1, 0, 0], 1e5))
-    spent = {name: row[3] for (path, _, name), row in pstats.Stats(profile).stats.items() if "_drivers" in path}  # type: ignore[attr-defined]
+    spent = {name: row[3] for (path, _, name), row in pstats.Stats(profile).stats.items() if "_api" in path}  # type: ignore[attr-defined]
     shares = {"the device": "correct", "planning": "plan", "all rounds": "converge"}
     print("Robertson, under the profiler:", ", ".join(f"{what} {spent[name]:.2f} s" for what, name in shares.items()))
 

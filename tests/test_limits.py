@@ -57,7 +57,7 @@ def test_running_out_of_memory_is_one_line(monkeypatch, capsys):
 @linux
 @pytest.mark.parametrize(("redirection", "cause"), [(">/dev/full", "No space left"), (">&-", "is closed")])
 def test_a_full_or_closed_output_is_one_line(redirection, cause):
-    code = "import sys; from plimex import _cli; _cli._solve = lambda _: 'y'; sys.exit(_cli.main(['solve', 'heat-1d']))"
+    code = "from plimex._api import cli; cli._solve = lambda _: 'y'; raise SystemExit(cli.main(['solve', 'heat-1d']))"
     command = ["sh", "-c", f'exec "$@" {redirection}', "sh", sys.executable, "-c", code]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)

@@ -12,8 +12,10 @@ from .._base import printing, validate
 from .._base.entry import public
 from .._base.errors import GridWarning, InputError, StepWarning
 from .._classical import grids
+from .._classical.request import Request
 from .._classical.swing import swings_of
 from .._files.text import FilePath
+from .._methods import registry
 from .._problems.base import Problem, checked
 from .classical import solve_classical
 from .solution import Solution
@@ -173,7 +175,8 @@ def _runs(n: Any, steps: Any) -> tuple[str, list[tuple[Any, Any]]]:
 
 
 def _solved(problem: Problem, steps: Any, classical: bool, settings: Mapping[str, Any]) -> Solution:
-    if steps is None and settings.get("method") != "direct" and not grids.has_viscosity(problem):
+    takes_steps = registry.named(settings.get("method", Request.method)).takes_steps
+    if steps is None and takes_steps and not grids.has_viscosity(problem):
         steps = "auto"  # whose error stays below the grid's
     solver: Callable[..., Solution] = solve_classical if classical else solve
     with warnings.catch_warnings():

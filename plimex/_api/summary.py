@@ -89,7 +89,7 @@ class Summary:
         if self.settings.get("steady"):
             return "a steady state"
         span = f"from t = {self.t[0]:g} to {self.t[-1]:g}"
-        if self.settings.get("method") == "direct":
+        if "no time steps" in str(self.settings.get("scheme")):
             return f"{span}, with no time steps"
         scheme = str(self.settings.get("scheme", "")).partition(",")[0]
         steps = f"{_counted(len(self.t) - 1, 'time step')} {span}"

@@ -122,8 +122,8 @@ class SystemBounds(ABC):
 
     @property
     def least_norm(self) -> float:
-        """A lower bound on ‖u‖."""
-        return spectra.norm(self.system.F) / self.norm
+        """A lower bound on ‖u‖. Nothing bounds a final state from below, so for that it is the size of the data."""
+        return spectra.norm(self.system.F) / self.norm if self.steady else self.solution_size / self.readout_gain
 
     def allowed_change(self, error: float, memory: float, size: float) -> float:
         """The change of H that moves the answer by `error`, in the measure of `tol`.

@@ -39,9 +39,10 @@ class Prepared(ABC):
 
         (|0⟩|u⟩ + |1⟩|reference⟩) / scale,
 
-    within the goal's error. The reference is known, so it gives u its signs and phases. Own qubits that are neither
-    the sign qubit nor success bits may hold any state that is a factor of this. The circuit must not depend on the
-    solution, beyond a norm that `classical_work` names.
+    within the goal's error. The reference is known, so it gives u its signs and phases. The work qubits must be 0
+    wherever the success bits are, as shots do not read them. Own qubits that are neither the sign qubit nor success
+    bits may hold any state that is a factor of this. The circuit must not depend on the solution, beyond a norm that
+    `classical_work` names.
 
     Attributes:
         evolution: how the gates are made: one of `evolutions` or a `Trotter`, as `using` has set it. None is for
@@ -206,7 +207,7 @@ class Prepared(ABC):
     @property
     def empty(self) -> bool:
         """Whether all data are zero, and so the answer."""
-        return not self.system.F.any()
+        return not (self.system.F.any() or (not self.bounds.steady and self.system.y0.any()))
 
     @property
     def real(self) -> bool:

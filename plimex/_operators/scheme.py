@@ -1,4 +1,4 @@
-"""What a time scheme must say of itself. The schemes are in `_schemes`."""
+"""What a time scheme must say of itself. The schemes are in `_classical`."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol

@@ -251,8 +251,8 @@ def test_a_forked_process_can_evolve():
 
 _FRESH_RUN = """
 import numpy as np, scipy.sparse as sp
-from plimex._planning.generator import Generator
-from plimex._emulator import chebyshev, kernel
+from plimex._circuits.generator import Generator
+from plimex._circuits import chebyshev, chebyshev_kernel as kernel
 assert not kernel.advance.signatures
 state = chebyshev.propagate(Generator(sp.csr_array([[0, 1.0], [-1, 0]]), 0, 0, 1, ()), 1.0, [[1, 0]])
 assert np.allclose(state, [[np.cos(1), np.sin(1)]])
@@ -265,7 +265,7 @@ print(kernel.advance.stats.cache_path is not None, len(kernel.advance.stats.cach
 def test_the_kernel_compiles_once_and_needs_no_cache(tmp_path, writable, reports):
     shutil.copytree(Path(plimex.__file__).parent, tmp_path / "plimex", ignore=shutil.ignore_patterns("__py*"))
     if not writable:  # a file where a folder should be stops even the superuser
-        (tmp_path / "plimex" / "_emulator" / "__pycache__").touch()
+        (tmp_path / "plimex" / "_circuits" / "__pycache__").touch()
         (tmp_path / "home").touch()
     variables = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     variables |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "home"))

@@ -50,11 +50,6 @@ class Direct(Richardson):
     def solution_size(self) -> float:
         return self._size_reached[0]
 
-    @property
-    def least_norm(self) -> float:
-        """The size of the data, as nothing bounds ‖y(t_end)‖ from below."""
-        return self.solution_size / self.readout_gain
-
     def wave_gain(self, flow: Flow, sensitivity: float) -> float:
         """With no residual, an unchecked error bound rests on the grid alone, undamped."""
         return sensitivity * AVERAGING
