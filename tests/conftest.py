@@ -1,5 +1,6 @@
 """Settings that keep the tests local, headless and repeatable."""
 
+import gc
 import os
 import signal
 import tempfile
@@ -31,6 +32,13 @@ def pytest_configure(config):
     log = Path(folder.name, "refusals")
     log.touch()
     os.environ[loopback_only.LOG] = str(log)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the million objects of the imported libraries, which every full pass would visit."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -126,7 +126,7 @@ def in_a_fresh_process(script):
 def test_superlu_prints_nothing_near_the_limit_of_memory():
     done = in_a_fresh_process("""
         import resource, psutil, scipy.sparse as sp
-        from plimex._linear.classical import factorise
+        from plimex._operators.classical import factorise
         line = sp.diags_array([-1.0, 2.5, -1.0], offsets=[-1, 0, 1], shape=(200, 200))
         matrix, failures = sp.csr_array(sp.kronsum(line, line)), 0
         factorise(matrix)
@@ -148,7 +148,7 @@ def test_ctrl_c_ends_a_long_factorisation_and_the_next_solve_does_not_wait_for_i
     """These factors would take many minutes, and so far longer than the process is given."""
     done = in_a_fresh_process("""
         import os, signal, threading, plimex
-        from plimex._linear import classical
+        from plimex._operators import classical
         signal.signal(signal.SIGINT, signal.default_int_handler)
         splu = classical.splu
 

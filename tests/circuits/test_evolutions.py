@@ -12,8 +12,8 @@ from sparse_state import image
 import plimex
 from plimex import Options, Trotter
 from plimex._circuits import phases
-from plimex._circuits.pieces import banded_pieces
 from plimex._circuits.product import Structured
+from plimex._methods.schrodinger.evolution import banded_pieces
 from plimex._run.operations import Stage
 
 LIGHTNING = "lightning.qubit"

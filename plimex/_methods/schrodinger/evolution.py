@@ -222,7 +222,7 @@ def _entry_error(design: Design, share: float) -> float:
 def _pieces(design: Design, error: float) -> list[Piece]:
     """The cheaper way to cut H_schr. The source's coupling has no `error`, as the large anchor multiplies it."""
     generator = design.generator.sparse_part
-    ways = [way for way in (_banded_pieces(generator), pieces_of(generator)) if way]
+    ways = [way for way in (banded_pieces(generator), pieces_of(generator)) if way]
     ways = [[piece if piece.x & design.block else replace(piece, tolerance=error) for piece in way] for way in ways]
     if len(ways) < 2 or 2 * len(ways[0]) < len(ways[1]):
         pieces = ways[0] if ways else []
@@ -232,7 +232,7 @@ def _pieces(design: Design, error: float) -> list[Piece]:
     return [*pieces, _projector(design, error)] if design.flow.projects else pieces
 
 
-def _banded_pieces(generator: Generator) -> list[Piece] | None:
+def banded_pieces(generator: Generator) -> list[Piece] | None:
     """For a flow that holds H as a dilation, the same with one piece for each band of H, if those are few.
 
     A band joins each u to one v, so it is 1-sparse, where the XORs of a shift of k qubits make k pieces.
