@@ -186,7 +186,7 @@ def test_qsp_angles_give_the_exponential(tau, accuracy):
 
 
 def test_wrong_qsp_angles_are_refused(monkeypatch):
-    monkeypatch.setattr(phases, "_complement", lambda P, Q: np.full(len(P), 0.01))
+    monkeypatch.setattr(phases, "_outer", lambda parts, oversampling: np.full(len(parts[0]), 0.01))
     with pytest.raises(plimex.PlimexError, match="angles"):
         phases.angles(20.0, 1e-6, 1e-3)
 
